@@ -55,6 +55,11 @@ class Expansion(NamedTuple):
     numerators: dict[Monomial, int]
     denominator: int = 1
 
+    @staticmethod
+    def of(terms: Mapping[Monomial, Fraction]) -> Expansion:
+        common = math.lcm(*(value.denominator for value in terms.values()))
+        return Expansion({m: v.numerator * (common // v.denominator) for m, v in terms.items() if v}, common)
+
     def coefficient(self, monomial: Monomial) -> Fraction:
         return Fraction(self.numerators.get(monomial, 0), self.denominator)
 

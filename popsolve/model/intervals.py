@@ -11,8 +11,9 @@ from popsolve.model.expression import Monomial
 from popsolve.model.numbers import LEAST_SURE
 from popsolve.model.polynomial import Constraint, Polynomial
 from popsolve.model.problem import POP
-from popsolve.runtime.arrays import Bools, Floats, Ints, offsets
-from popsolve.runtime.compilation import inner, kernel
+from popsolve.runtime.arrays import Bools, Floats, Ints, bools, floats, offsets, segment_of
+from popsolve.runtime.compilation import inner, kernel, routine
+from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.limits import spend
 from popsolve.runtime.records import Record
 
@@ -22,7 +23,8 @@ _HUGE = 1e15
 """A derived bound beyond this is no use, and is left infinite."""
 _TINY = 2.0**-1022
 """The least float that has all its digits."""
-_ROUNDS = 50
+_ROUNDS, _GAIN = 50, 0.003
+"""At most so many rounds. A variable's rows are looked at again once it has lost this share of its interval."""
 
 
 class _Terms(Record):
@@ -34,6 +36,40 @@ class _Terms(Record):
     variables: Ints
     powers: Ints
     shifts: Floats
+    holder_starts: Ints
+    holders: Ints
+    """The polynomials that each variable is in."""
+    count: int
+    objectives: int
+    """How many polynomials there are, and how many of them, at the start, are minus the objective."""
+    integer: Bools
+
+
+class Sweep(Record):
+    """What one thread needs to propagate. `due` marks the polynomials whose variables have moved."""
+
+    terms: _Terms
+    due: Bools
+    tops: Floats
+    bottoms: Floats
+    rounds: int = _ROUNDS
+    gain: float = _GAIN
+    operations: int
+
+    def __init__(self, terms: _Terms) -> None:
+        longest = int(np.diff(terms.starts).max(initial=0))
+        super().__init__(terms=terms, due=bools(terms.count), tops=floats(longest), bottoms=floats(longest))
+
+    def narrow(self, box: Box, cutoff: float = math.inf) -> Box | None:
+        """A box that holds each feasible point of this one with an objective of at most `cutoff`, or None if none."""
+        lower = np.where(self.terms.integer, np.ceil(box.lower), box.lower)
+        upper = np.where(self.terms.integer, np.floor(box.upper), box.upper)
+        self.due[:] = True
+        return Box(lower, upper) if (lower <= upper).all() and _narrow(self, lower, upper, cutoff) else None
+
+    def least_objective(self, box: Box) -> float:
+        """A lower bound of the objective on the box."""
+        return _least_objective(self, box.lower, box.upper)
 
 
 def nonnegative_polynomials(pop: POP) -> Iterator[Polynomial]:
@@ -70,7 +106,12 @@ def _terms_of(polynomials: Sequence[Polynomial], number: Mapping[str, int]) -> _
     names = np.fromiter(map(number.__getitem__, chain.from_iterable(monomials)), np.int64)
     owner = np.repeat(np.arange(len(monomials)), np.fromiter(map(len, monomials), np.int64))
     first = np.flatnonzero((np.diff(names, prepend=-1) != 0) | (np.diff(owner, prepend=-1) != 0))
+    height = max(1, len(counts))
+    held, holders = np.divmod(np.unique(names * height + segment_of(offsets(counts))[owner]), height)
     return _Terms(
+        count=len(counts),
+        holder_starts=offsets(np.bincount(held, minlength=len(number))),
+        holders=holders,
         starts=offsets(counts),
         values=np.array(values, np.float64),
         factor_starts=offsets(np.bincount(owner[first], minlength=len(monomials))),
@@ -80,36 +121,20 @@ def _terms_of(polynomials: Sequence[Polynomial], number: Mapping[str, int]) -> _
     )
 
 
-class Propagator:
-    """Narrows boxes with the constraints of one or more statements of a minimisation problem."""
-
-    def __init__(self, variables: Sequence[str], problems: Sequence[POP]) -> None:
-        number = {name: index for index, name in enumerate(variables)}
-        self._integer = np.array([name in problems[0].integers for name in variables], dtype=bool)
-        objectives = [-pop.objective for pop in problems]
-        constraints = [p for pop in problems for p in nonnegative_polynomials(pop)]
-        self._objectives = len(objectives)
-        self._terms = _terms_of([*objectives, *constraints], number)
-
-    def narrow(self, box: Box, cutoff: float = math.inf) -> Box | None:
-        """A box that holds each feasible point of this one with an objective of at most `cutoff`, or None if none."""
-        lower = np.where(self._integer, np.ceil(box.lower), box.lower)
-        upper = np.where(self._integer, np.floor(box.upper), box.upper)
-        constants = np.zeros(len(self._terms.starts) - 1)
-        constants[: self._objectives] = cutoff
-        tops = np.empty(len(self._terms.values))
-        alive = (lower <= upper).all() and _propagate(self._terms, constants, self._integer, lower, upper, tops)
-        return Box(lower, upper) if alive else None
-
-    def least_objective(self, box: Box) -> float:
-        """A lower bound of the objective on the box."""
-        tops = np.empty(len(self._terms.values))
-        return max(-_greatest(self._terms, row, 0.0, box.lower, box.upper, tops) for row in range(self._objectives))
+def interval_terms(variables: Sequence[str], problems: Sequence[POP]) -> _Terms:
+    """For a `Sweep` over one or more statements of a minimisation problem. What they share is taken once."""
+    objectives = [-p for p in {id(pop.objective): pop.objective for pop in problems}.values()]
+    distinct = {(*map(id, c.polynomials), getattr(c, "relation", "")): c for pop in problems for c in pop.constraints}
+    constraints = nonnegative_polynomials(problems[0].changed(constraints=tuple(distinct.values())))
+    terms = _terms_of([*objectives, *constraints], {name: index for index, name in enumerate(variables)})
+    terms.objectives = len(objectives)
+    terms.integer = np.array([name in problems[-1].integers for name in variables], dtype=bool)
+    return terms
 
 
 def implied_box(pop: POP, cutoff: float = math.inf) -> Box | None:
     """A box that holds every feasible point with an objective of at most `cutoff`, or None if there is none."""
-    return Propagator(pop.variables, [pop]).narrow(Box.of(pop), cutoff)
+    return Sweep(interval_terms(pop.variables, [pop])).narrow(Box.of(pop), cutoff)
 
 
 @inner
@@ -125,7 +150,7 @@ def _outward(low: float, high: float) -> tuple[float, float]:
 
 
 @inner
-def _product(terms: _Terms, term: int, without: int, lower: Floats, upper: Floats) -> tuple[float, float]:
+def _product(terms: _Terms, term: int, without: int, lower: Pointer, upper: Pointer) -> tuple[float, float]:
     """The range of a term, leaving out one of its factors (or none, for -1)."""
     low = high = terms.values[term]
     for factor in range(terms.factor_starts[term], terms.factor_starts[term + 1]):
@@ -143,14 +168,35 @@ def _product(terms: _Terms, term: int, without: int, lower: Floats, upper: Float
     return low, high
 
 
-@kernel
-def _greatest(terms: _Terms, row: int, constant: float, lower: Floats, upper: Floats, tops: Floats) -> float:
-    """The greatest value of a polynomial, with that of each term in `tops`."""
-    total, size = constant, abs(constant)
-    for term in range(terms.starts[row], terms.starts[row + 1]):
-        tops[term] = _product(terms, term, -1, lower, upper)[1]
-        total, size = total + tops[term], size + abs(tops[term])
+@routine
+def _greatest(sweep: Sweep, row: int, constant: float, lower: Pointer, upper: Pointer) -> float:
+    """The greatest value of a polynomial, with the range of each term in `bottoms` and `tops`."""
+    terms, total, size = sweep.terms, constant, abs(constant)
+    first, starts, tops, bottoms = terms.starts[row], terms.factor_starts, sweep.tops, sweep.bottoms
+    for k in range(terms.starts[row + 1] - first):
+        factor = starts[first + k]
+        if starts[first + k + 1] == factor + 1 and terms.powers[factor] == 1:
+            a = _times(terms.values[first + k], lower[terms.variables[factor]])
+            b = _times(terms.values[first + k], upper[terms.variables[factor]])
+            bottoms[k], tops[k] = _outward(min(a, b), max(a, b))
+        else:
+            bottoms[k], tops[k] = _product(terms, first + k, -1, lower, upper)
+        total, size = total + tops[k], size + abs(tops[k])
+    sweep.operations += 10 + 5 * (starts[terms.starts[row + 1]] - starts[first])
     return total + _MARGIN * size if size < math.inf else math.inf
+
+
+@routine
+def objective_bound(sweep: Sweep, lower: Pointer, upper: Pointer) -> float:
+    bound = -math.inf
+    for row in range(sweep.terms.objectives):
+        bound = max(bound, -_greatest(sweep, row, 0.0, lower, upper))
+    return bound
+
+
+@kernel
+def _least_objective(sweep: Sweep, lower: Floats, upper: Floats) -> float:
+    return objective_bound(sweep, at(lower, 0), at(upper, 0))
 
 
 @inner
@@ -164,7 +210,7 @@ def _consequence(least: float, low: float, high: float, power: int, left: float,
         return (least / high, right) if left > least / low else (left, least / low)
     else:
         return left, right
-    root = math.copysign(abs(limit) ** (1 / power), limit)
+    root = limit if power == 1 else math.copysign(abs(limit) ** (1 / power), limit)
     slack = 1e-14 * abs(root)
     if power % 2:
         return (root - slack, right) if above else (left, root + slack)
@@ -177,41 +223,69 @@ def _consequence(least: float, low: float, high: float, power: int, left: float,
     return left, right
 
 
-@kernel
-def _propagate(terms: _Terms, constants: Floats, integer: Bools, lower: Floats, upper: Floats, tops: Floats) -> bool:
-    """Each term is at least minus the most that the others can be. False if some polynomial cannot reach 0."""
-    for _ in range(_ROUNDS):
-        moved = False
-        for row in range(len(constants)):
-            if constants[row] == math.inf:
-                continue
-            if _greatest(terms, row, constants[row], lower, upper, tops) < 0:
+@routine
+def note_change(sweep: Sweep, variable: int) -> None:
+    terms = sweep.terms
+    for e in range(terms.holder_starts[variable], terms.holder_starts[variable + 1]):
+        sweep.due[terms.holders[e]] = True
+
+
+@routine
+def _tighten(sweep: Sweep, row: int, constant: float, lower: Pointer, upper: Pointer) -> bool:
+    """Each term is at least minus the most that the others can be. False if the polynomial cannot reach 0."""
+    if _greatest(sweep, row, constant, lower, upper) < 0:
+        return False
+    terms, tops = sweep.terms, sweep.tops
+    first, length = terms.starts[row], terms.starts[row + 1] - terms.starts[row]
+    total, size, endless = constant, abs(constant), 0
+    for k in range(length):
+        if abs(tops[k]) < math.inf:
+            total, size = total + tops[k], size + abs(tops[k])
+        else:
+            endless += 1
+    for k in range(length):
+        least = (0.0 if endless else tops[k]) - total - _MARGIN * size
+        if endless > (tops[k] == math.inf) or sweep.bottoms[k] >= least:
+            continue
+        for factor in range(terms.factor_starts[first + k], terms.factor_starts[first + k + 1]):
+            variable, shift = terms.variables[factor], terms.shifts[factor]
+            low, high = _product(terms, first + k, factor, lower, upper)
+            left, right = lower[variable], upper[variable]
+            a, b = _consequence(least, low, high, terms.powers[factor], left + shift, right + shift)
+            if shift:  # adding it rounded by the size of the sum, which taking it off does not undo
+                a, b = a - shift - 1e-14 * (abs(a) + abs(shift)), b - shift + 1e-14 * (abs(b) + abs(shift))
+            if terms.integer[variable]:
+                a, b = np.ceil(a), np.floor(b)
+            lower[variable] = max(left, a) if abs(a) < _HUGE else left
+            upper[variable] = min(right, b) if abs(b) < _HUGE else right
+            if lower[variable] > upper[variable]:
                 return False
-            total, size, endless = constants[row], abs(constants[row]), 0
-            for term in range(terms.starts[row], terms.starts[row + 1]):
-                if abs(tops[term]) < math.inf:
-                    total, size = total + tops[term], size + abs(tops[term])
-                else:
-                    endless += 1
-            for term in range(terms.starts[row], terms.starts[row + 1]):
-                if endless > (tops[term] == math.inf):
-                    continue
-                least = (0.0 if endless else tops[term]) - total - _MARGIN * size
-                for factor in range(terms.factor_starts[term], terms.factor_starts[term + 1]):
-                    variable, shift = terms.variables[factor], terms.shifts[factor]
-                    low, high = _product(terms, term, factor, lower, upper)
-                    left, right = lower[variable], upper[variable]
-                    a, b = _consequence(least, low, high, terms.powers[factor], left + shift, right + shift)
-                    if shift:  # adding it rounded by the size of the sum, which taking it off does not undo
-                        a, b = a - shift - 1e-14 * (abs(a) + abs(shift)), b - shift + 1e-14 * (abs(b) + abs(shift))
-                    if integer[variable]:
-                        a, b = np.ceil(a), np.floor(b)
-                    lower[variable] = max(left, a) if abs(a) < _HUGE else left
-                    upper[variable] = min(right, b) if abs(b) < _HUGE else right
-                    if lower[variable] > upper[variable]:
-                        return False
-                    gain = 0.003 * min(upper[variable] - lower[variable], _HUGE)
-                    moved |= lower[variable] > left + gain or upper[variable] < right - gain
-        if not moved:
-            break
+            gain, sweep.operations = sweep.gain * min(upper[variable] - lower[variable], _HUGE), sweep.operations + 25
+            if lower[variable] > left + gain or upper[variable] < right - gain:
+                note_change(sweep, variable)
     return True
+
+
+@routine
+def propagate(sweep: Sweep, lower: Pointer, upper: Pointer, cutoff: float) -> bool:
+    """Narrow the box by the objective and the polynomials that are due. False if it holds no point of interest."""
+    terms, due, alive = sweep.terms, sweep.due, True
+    for row in range(terms.objectives):
+        due[row] = True
+    for _ in range(sweep.rounds):
+        before = sweep.operations
+        for row in range(terms.count):
+            if due[row]:
+                due[row], constant = False, cutoff if row < terms.objectives else 0.0
+                alive = alive and (constant == math.inf or _tighten(sweep, row, constant, lower, upper))
+        if sweep.operations == before or not alive:
+            break
+    for row in range(terms.count):
+        due[row] = False
+    sweep.operations += 2 * terms.count
+    return alive
+
+
+@kernel
+def _narrow(sweep: Sweep, lower: Floats, upper: Floats, cutoff: float) -> bool:
+    return propagate(sweep, at(lower, 0), at(upper, 0), cutoff)

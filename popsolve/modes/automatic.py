@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
@@ -16,8 +17,9 @@ from popsolve.recovery.bounds import widest_reach
 from popsolve.recovery.points import Candidate
 from popsolve.result import Evidence, Intervals, Result, SearchReport, Seconds, Status
 from popsolve.runtime.limits import Limits, TimeUp
-from popsolve.search.bounding import Bounded
+from popsolve.search.relaxators.bounding import Bounded
 from popsolve.search.driver import Search
+from popsolve.search.relaxators.moments import MomentRelaxator
 from popsolve.search.sensitivity import LOOSENING, value_within_tolerance
 
 _TIME_UP = "the time limit ended the search; raise --time-limit"
@@ -36,12 +38,13 @@ def find_optimum(model: POP, options: Options, limits: Limits) -> Result:
     try:
         with limits.enforced():
             search = Search(model, options, limits)
-            for _ in search.run():
-                if limits.seconds_left <= 0:
-                    break
-                if time.monotonic() - shown > 0.1 and progress.isEnabledFor(logging.INFO):
-                    shown = time.monotonic()
-                    progress.info(_progress_line(search, shown - start))
+            with closing(search.run()) as steps:
+                for _ in steps:
+                    if limits.seconds_left <= 0:
+                        break
+                    if time.monotonic() - shown > 0.1 and progress.isEnabledFor(logging.INFO):
+                        shown = time.monotonic()
+                        progress.info(_progress_line(search, shown - start))
         if limits.seconds_left <= 0:
             stopped = _TIME_UP
     except TimeUp:
@@ -100,9 +103,9 @@ def _status(search: Search, stopped: str | None) -> tuple[Status, str | None]:
 
 def _proved_box(search: Search) -> Intervals | None:
     """The widest box around the best point on which every tested node of the deciding tree has the search's bound."""
-    space, bound, count = search.space, search.bound, len(search.pop.variables)
+    space, bound, count = search.space, search.raw_bound, len(search.pop.variables)
     assert space
-    root, centre = Box(*(end[:count] for end in space.root)), space.near(space.root)[:count]
+    root, centre = Box(*(end[:count] for end in search.root)), search.snapshot().near[:count]
     unit, factor = np.maximum(1.0, np.abs(centre)), 2.0**60
 
     def holds(factor: float, node: Box, found: Bounded) -> bool:
@@ -138,20 +141,18 @@ def _result(model: POP, search: Search, options: Options, stopped: str | None) -
         search=SearchReport(
             nodes=sum(tree.nodes for tree in trees),
             relaxations=sum(tree.relaxations for tree in trees),
-            linear_programs=search.space.linear_programs if search.space else 0,
+            linear_programs=search.linear_programs,
             local_searches=search.incumbent.searches,
             steps=tuple(search.steps()),
         ),
     )
     # The papers' columns describe one SDP: here the best first relaxation of a tree that was solved accurately.
-    roots = [
-        (t.root.bound, k) for k, t in enumerate(trees) if t.root and t.root.report and t.root.report.status == "optimal"
-    ]
-    if roots and (tree := trees[max(roots)[1]]).root and tree.level:
-        value = None if tree.root.value is None else search.undo.scale * tree.root.value
-        result = replace(
-            result, order=tree.level.order, sdp=tree.root.size, solver=tree.root.report, sdp_objective=value
-        )
+    moments = [tree.relaxator for tree in trees if isinstance(tree.relaxator, MomentRelaxator)]
+    roots = [(m.root, m.level) for m in moments if m.root and m.root.report and m.root.report.status == "optimal"]
+    if roots:
+        root, level = max(reversed(roots), key=lambda pair: pair[0].bound)
+        value = None if root.value is None else search.undo.scale * root.value
+        result = replace(result, order=level.order, sdp=root.size, solver=root.report, sdp_objective=value)
     return result
 
 

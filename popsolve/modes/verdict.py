@@ -10,7 +10,7 @@ import numpy as np
 
 from popsolve.building.builder import Built
 from popsolve.model.box import Box
-from popsolve.model.intervals import Propagator, implied_box
+from popsolve.model.intervals import Sweep, implied_box, interval_terms
 from popsolve.model.polynomial import Polynomial
 from popsolve.model.problem import POP, Point
 from popsolve.modes.wording import BOUND_THEM, CONTRADICTED, closed_sides
@@ -154,7 +154,7 @@ class Recovery:
         if floor >= self._as_good_as(level):
             return floor, box
         cutoff = level / abs(self.undo.scale)
-        narrowed = Propagator(pop.variables, [pop]).narrow(box.within(written), cutoff + 1e-14 * abs(cutoff))
+        narrowed = Sweep(interval_terms(pop.variables, [pop])).narrow(box.within(written), cutoff + 1e-14 * abs(cutoff))
         if narrowed is None:
             return level, box
         return floor, Box(*(np.where(box.finite, old, new) for old, new in zip(box, narrowed, strict=True)))

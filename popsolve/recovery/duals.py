@@ -1,6 +1,6 @@
-"""The bound that an LP's multipliers prove, whatever they are (Neumaier and Shcherbina).
+"""The bound that an LP's multipliers prove where a column has no finite range.
 
-A reduced cost on an unbounded variable must be exactly 0, or of the right sign, and floats cannot show that one is 0.
+Its reduced cost must be exactly 0, or of the right sign, and floats cannot show that one is 0.
 So it is shown that multipliers exist, next to the given ones, for which it is.
 """
 
@@ -12,16 +12,8 @@ from fractions import Fraction
 import numpy as np
 import scipy.sparse
 
-from popsolve.model.feasibility import DATA_ROUNDING
-from popsolve.recovery.identity import UNIT_ROUNDING
+from popsolve.recovery.lagrangian import Lagrangian, least_value
 from popsolve.runtime.arrays import Floats, Ints, Sparse
-from popsolve.solvers.lp import LinearProgram
-
-_MARGIN = 4 * DATA_ROUNDING
-"""The share of its terms that a bound gives up. It covers their rounding here, and points that the judge lets pass."""
-
-_NEGLIGIBLE = 1e-14
-"""A multiplier whose row counts less than this beside the largest is dropped."""
 
 _NEARLY_ZERO = 1e-8
 """A reduced cost below this share of its terms is one that the solver meant to be 0."""
@@ -39,45 +31,29 @@ ExactColumn = Callable[[int, list[int]], tuple[Fraction, list[Fraction]]]
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def proved_bound(program: LinearProgram, costs: Floats, duals: Floats, exact: ExactColumn) -> float:
-    """The data may be off by a few roundings each."""
-    sides = np.where(duals > 0, program.low, program.high)
-    weights = np.abs(duals) * program.row_sizes
-    usable = np.isfinite(sides) & (weights > _NEGLIGIBLE * weights.max(initial=0.0))
-    duals, sides = np.where(usable, duals, 0.0), np.where(usable, sides, 0.0)
-    reduced, sizes = costs - program.transposed @ duals, np.abs(costs) + program.sizes @ np.abs(duals)
-    doubt = UNIT_ROUNDING * (program.column_counts + 4) * sizes
-    lower, upper, shifts = program.lower, program.upper, np.zeros(len(duals))
-
-    def unsafe() -> Ints:
-        return np.flatnonzero(((reduced + doubt > 0) & np.isinf(lower)) | ((reduced - doubt < 0) & np.isinf(upper)))
-
-    if program.is_open and len(columns := unsafe()):
-        if (np.abs(reduced[columns]) > _NEARLY_ZERO * sizes[columns]).any():
-            return -math.inf
-        columns = np.flatnonzero(np.isinf(upper - lower) & (sizes > 0) & (np.abs(reduced) <= _NEARLY_ZERO * sizes))
-        rows = np.flatnonzero(usable | (program.low == program.high))
-        block = program.transposed[:, rows].tocsr()[columns]
-        moves = _moves_in_floats(block, duals[rows], (np.abs(reduced) + doubt)[columns], sizes[columns])
-        if moves is None:
-            moves = _exact_moves(block, columns, rows, duals, exact)
-        if moves is None or (moves >= np.abs(duals[rows]))[program.low[rows] < program.high[rows]].any():
-            return -math.inf
-        shifts[rows] = moves
-        sides = np.where(program.low == program.high, program.low, sides)
-        doubt += (1 + 1e-9) * (program.sizes @ shifts)
-        reduced[columns] = doubt[columns] = 0.0
-        if len(unsafe()):
-            return -math.inf
-
-    ends = np.where(reduced > 0, lower, upper)
-    less, more = reduced - doubt, reduced + doubt
-    least = np.fmin(np.fmin(less * lower, more * lower), np.fmin(less * upper, more * upper))  # past 0 times infinity
-    terms = np.concatenate([duals * sides, np.where(doubt > 0, least, 0.0)])
-    size = float(np.abs(terms).sum() + sizes @ np.abs(np.where(np.isfinite(ends), ends, 0.0)))
-    if not math.isfinite(size + doubt.sum()):
+def bound_without_ranges(lagrangian: Lagrangian, exact: ExactColumn) -> float:
+    """For multipliers that have been combined, and whose bound `is_open`."""
+    given, reduced, sizes, doubt = lagrangian.rows, lagrangian.reduced, lagrangian.sizes, lagrangian.doubt
+    lower, upper, duals = given.lower, given.upper, lagrangian.multipliers[: given.count]
+    unsafe = ((reduced + doubt > 0) & np.isinf(lower)) | ((reduced - doubt < 0) & np.isinf(upper))
+    if (np.abs(reduced) > _NEARLY_ZERO * sizes)[unsafe].any():
         return -math.inf
-    return math.fsum(terms.tolist()) - _MARGIN * size - 2 * float(shifts @ np.abs(sides))
+    columns = np.flatnonzero(np.isinf(upper - lower) & (sizes > 0) & (np.abs(reduced) <= _NEARLY_ZERO * sizes))
+    rows = np.flatnonzero((duals != 0) | given.equality[: given.count])
+    if not len(columns) or not len(rows):
+        return -math.inf
+    transposed = given.matrix[rows].T.tocsr()
+    block = transposed[columns]
+    moves = _moves_in_floats(block, duals[rows], (np.abs(reduced) + doubt)[columns], sizes[columns])
+    if moves is None:
+        moves = _exact_moves(block, columns, rows, duals, exact)
+    if moves is None or (moves >= np.abs(duals[rows]))[~given.equality[rows]].any():
+        return -math.inf
+    spread = (1 + 1e-9) * (abs(transposed) @ moves)
+    doubt += spread
+    sizes += spread
+    reduced[columns] = doubt[columns] = 0.0
+    return least_value(lagrangian) - 2 * float(moves @ (np.abs(given.sides[rows]) + given.leeways[rows]))
 
 
 def _moves_in_floats(block: Sparse, duals: Floats, errors: Floats, sizes: Floats) -> Floats | None:

@@ -11,10 +11,9 @@ the rounding of the sums here, is the `doubt` of each coefficient of r.
 import numpy as np
 
 from popsolve.model.monomials import ranges
+from popsolve.recovery.lagrangian import UNIT_ROUNDING
 from popsolve.relaxations.sos.assembly import Assembly
 from popsolve.runtime.arrays import Floats, offsets, segment_of
-
-UNIT_ROUNDING = 2.0**-53
 
 _DATA_ROUNDINGS = 8
 """The most roundings behind an entry of A, beside one for each factor of a moment's bound."""

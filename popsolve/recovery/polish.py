@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from popsolve.model.intervals import Propagator
+from popsolve.model.intervals import Sweep, interval_terms
 from popsolve.model.numbers import nearest, quotient, rational
 from popsolve.model.problem import POP, Point
 from popsolve.recovery.descent import CLEAN, Descent, Reached
@@ -45,9 +45,9 @@ class LocalSearch:
         return Judge(self.model, self._gap, units, self._limits)
 
     @cached_property
-    def _propagator(self) -> Propagator:
+    def _propagator(self) -> Sweep:
         """It tells at once for most values of the integers that they leave no point."""
-        return Propagator(self.pop.variables, [self.pop])
+        return Sweep(interval_terms(self.pop.variables, [self.pop]))
 
     def inward(self, point: Mapping[str, float]) -> Floats:
         """A point of the model as w. A variable that it lacks is 0 in w."""

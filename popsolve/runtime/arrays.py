@@ -50,3 +50,16 @@ def parts(matrix: Sparse) -> tuple[Ints, Ints32, Floats]:
 def largest(values: Floats) -> float:
     """The largest absolute value, or 0 when there is none."""
     return float(np.abs(values).max(initial=0.0))
+
+
+def floats(count: int) -> Floats:
+    """Zeros for a kernel to work in. The system gives them memory only once they are used."""
+    return np.zeros(count)
+
+
+def ints(count: int) -> Ints:
+    return np.zeros(count, np.int64)
+
+
+def bools(count: int) -> Bools:
+    return np.zeros(count, np.bool_)

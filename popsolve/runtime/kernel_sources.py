@@ -9,6 +9,22 @@ from importlib.metadata import version
 from pathlib import Path
 
 KERNEL_MODULES = (
+    "popsolve.solvers.simplex.methods",
+    "popsolve.solvers.simplex.factor",
+    "popsolve.solvers.simplex.tableau",
+    "popsolve.search.relaxators.explorer",
+    "popsolve.search.relaxators.program",
+    "popsolve.search.branching.candidates",
+    "popsolve.search.branching.strong",
+    "popsolve.search.branching.blame",
+    "popsolve.search.propagators.programs",
+    "popsolve.search.separators.finds",
+    "popsolve.search.separators.envelopes",
+    "popsolve.search.separators.stated",
+    "popsolve.search.separators.triangles",
+    "popsolve.relaxations.linear.families",
+    "popsolve.recovery.lagrangian",
+    "popsolve.search.heuristics.annealing",
     "popsolve.solvers.interior.blocks",
     "popsolve.solvers.interior.newton",
     "popsolve.solvers.interior.patterns",
@@ -38,6 +54,11 @@ KERNEL_MODULES = (
 """The modules with a `@kernel` or a `@routine`. The slowest to compile come first, so that workers end together."""
 
 SUPPORTING_MODULES = (
+    "popsolve.model.feasibility",
+    "popsolve.relaxations.linear.columns",
+    "popsolve.relaxations.linear.rows",
+    "popsolve.search.node",
+    "popsolve.search.settings",
     "popsolve.runtime.arrays",
     "popsolve.runtime.compilation",
     "popsolve.runtime.inner_compiler",

@@ -1,10 +1,11 @@
-"""A kernel's one signature: read from its annotations, and imposed on its arguments."""
+"""The types that kernels take. A kernel's one signature is read from its annotations, and imposed on its arguments."""
 
 from collections.abc import Callable
 from typing import Annotated, Any, get_type_hints
 
 import numpy as np
 from numba import types
+from numba.extending import intrinsic as _intrinsic
 
 from popsolve.runtime.arrays import Bools, Floats, Ints, Ints32, Table, Table32
 from popsolve.runtime.records import Record
@@ -28,6 +29,25 @@ _TYPES: dict[Any, Any] = {
     Pointer: types.CPointer(types.float64),
     IntPointer: types.CPointer(types.int64),
 }
+
+
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = _intrinsic
+
+
+@intrinsic
+def at(typing_context: Any, source: Any, offset: Any) -> Any:
+    """A pointer `offset` items into a contiguous array, or past another pointer.
+
+    It does not keep the array alive: take pointers only into a kernel's arguments.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        base = arguments[0]
+        if isinstance(source, types.Array):
+            base = context.make_array(source)(context, builder, base).data
+        return builder.gep(base, [context.cast(builder, arguments[1], offset, types.intp)])
+
+    return types.CPointer(source.dtype)(source, offset), generate
 
 
 def argument_types(owner: Any) -> tuple[Any, ...]:

@@ -60,14 +60,19 @@ class _Reference:
 
 
 class Record:
-    """A field is an int, a float, a vector or another record. Attributes with no annotation are Python's alone."""
+    """A field is an int, a float, a vector or another record. Attributes with no annotation are Python's alone.
+
+    A number may have a default.
+    """
 
     fields: ClassVar[dict[str, tuple[int, Any]]]
+    defaults: ClassVar[dict[str, float]]
     _numba_type_: ClassVar[Any]
 
     def __init_subclass__(cls) -> None:
         cls.fields, cls._numba_type_ = {}, _RecordType(cls)
         hints = get_type_hints(cls, include_extras=True)
+        cls.defaults = {name: cls.__dict__[name] for name in hints if name in cls.__dict__}
         for index, name in enumerate(name for name in hints if name not in Record.__annotations__):
             hint, field = hints[name], None
             if hint in (int, float):
@@ -83,7 +88,7 @@ class Record:
         words = array.array("q", bytes(8 * len(self.fields)))
         self._wholes, self._reals = memoryview(words), memoryview(words).cast("B").cast("d")
         self.address = words.buffer_info()[0]
-        for name, value in values.items():
+        for name, value in (self.defaults | values).items():
             setattr(self, name, value)
 
 

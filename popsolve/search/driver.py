@@ -1,8 +1,9 @@
-"""The search itself: which relaxation gets the next piece of work, and when it is over."""
+"""The search itself. It gives tasks out, and it alone changes what they share."""
 
-import logging
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Generator, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -10,251 +11,267 @@ from popsolve.model.box import Box
 from popsolve.model.problem import POP
 from popsolve.options import Options
 from popsolve.recovery.levels import box_below
-from popsolve.recovery.points import rounding_gap
 from popsolve.runtime.limits import Limits
+from popsolve.runtime.threads import cores
+from popsolve.search.crew import Crew
+from popsolve.search.heuristics.schedule import Schedule
 from popsolve.search.incumbent import Incumbent
-from popsolve.search.levels import Level, cliques_of, estimate
+from popsolve.search.lattice import Lattice
+from popsolve.search.node import BOUND, box_of
+from popsolve.search.portfolio import Portfolio
+from popsolve.search.propagators.boxes import tightened
+from popsolve.search.refutation import passes_point, passing_value, refutes
+from popsolve.search.relaxators.linear import LinearRelaxator
+from popsolve.search.settings import Tuning
 from popsolve.search.space import Space
+from popsolve.search.tasks import Desk, Outcome, Snapshot
 from popsolve.search.tree import Tree
+from popsolve.transforms.dominance import to_vertices
 from popsolve.transforms.frame import normalise
-from popsolve.transforms.restriction import restrict
+from popsolve.transforms.undo import chain
 from popsolve.transforms.variables import contradiction
 
-_LIVE_TREES = 3
-_EAGER_TREES = 4
-_LEADERS_SHARE = 2.5
-"""The tree with the best bound gets this many times the work of each other."""
-_HIGHEST_DEGREE = 16
-"""Beyond this, or the problem's own degree, monomial bases are too ill-conditioned to gain anything."""
-
-log = logging.getLogger("popsolve.search")
+_OWN_SOLVERS = ("builtin", "interior-point", "first-order")
+"""The others run in a process of their own, which serves one thread."""
 
 
 class Search:
-    """Trees of different levels cover the same space, and share the best point and the root box.
+    """`bound` is on the presolved problem, and decreases only when a new point refutes what the search has relied on.
 
-    The trees take turns. A stronger level is opened once the search has spent twice as much as
-    that level's root will cost. So whichever of "a higher order" and "more splits" is right for a problem,
-    only a constant factor is lost. `bound` is on the presolved problem, and decreases only
-    when a new point refutes what the search has relied on.
+    `root` holds every feasible point whose objective is at most the incumbent's cutoff.
     """
 
-    def __init__(self, model: POP, options: Options, limits: Limits) -> None:
-        self.model, self._options, self._limits = model, options, limits
-        self.pop, self.undo = normalise(model)
-        self.incumbent = Incumbent(model, self.pop, self.undo, options.gap, limits)
-        self.contradiction = contradiction(self.pop)
+    def __init__(self, model: POP, options: Options, limits: Limits, tuning: Tuning | None = None) -> None:
+        self.model, self._options, self._limits, self._tuning = model, options, limits, tuning or Tuning()
+        smooth, undo = normalise(model, for_search=True)
+        self.pop, self.undo = chain(smooth, [lambda same: (same, undo), to_vertices])
+        self._lattice, self.contradiction = Lattice.of(self.pop), contradiction(self.pop)
+        searched = self.pop.changed(integers=smooth.integers)
+        self.incumbent = Incumbent(model, searched, self.undo, options.gap, limits, self._lattice)
         self.trees: list[Tree] = []
         self.space: Space | None = None
-        self._live: list[Tree] = []
-        self._waiting: list[tuple[float, Level]] = []
-        self._root_bound, self._root_work, self._narrowed_at = -math.inf, 0.0, math.inf
-        self._use_tests, self._opened_at = True, 0.0
-        self._claimed = -math.inf
+        self.root = Box.of(self.pop)
+        self.linear_programs = 0
+        self.seconds: Counter[str] = Counter()
+        self._root_bound, self._root_work, self._tightened_at = -math.inf, 0.0, math.inf
+        self._claimed, self._passed_point = -math.inf, False
         self._challenged_at: float | None = None
+        self._snapshot: tuple[object, Snapshot] | None = None
+        self._unrefuted: dict[Tree, tuple[object, int]] = {}
+
+    def _best_of(self, believed: bool) -> float:
+        bounds = (tree.least for tree in self.trees if believed or not tree.tested)
+        return min(self.incumbent.cutoff, max([self._root_bound, *bounds]))
+
+    @property
+    def raw_bound(self) -> float:
+        """The least objective of a point of interest, before it is rounded up to a value that the objective takes."""
+        return self._best_of(self._challenged_at is not None and not self._refuted)
+
+    def _rounded(self, bound: float) -> float:
+        return min(self._lattice.raised(bound), self.incumbent.value) if self._lattice else bound
 
     @property
     def bound(self) -> float:
-        believed = self._challenged_at is not None and not self._refuted
-        bounds = [self._root_bound, *(tree.bound for tree in self.trees if believed or not tree.tested)]
-        return min(self.incumbent.cutoff, max(bounds))
+        return self._rounded(self.raw_bound)
 
     @property
     def proved(self) -> bool:
         """False if the bound rests on tests, for want of a finite box."""
-        bounds = [self._root_bound, *(tree.bound for tree in self.trees if not tree.tested)]
-        return max(bounds) >= self.bound
+        return self._best_of(False) >= self.raw_bound
 
     @property
     def contradicted(self) -> bool:
         """Whether the best point passes a bound that was proved, by more than rounding. It never should."""
-        value = self.incumbent.value
-        passed = self._claimed > value + rounding_gap(self._options.gap) * max(1.0, abs(value))
-        return passed or any(tree.contradicted for tree in self.trees)
+        return self._passed_point or self._claimed > passing_value(self.incumbent.value, self._options.gap)
 
     @property
-    def seconds(self) -> dict[str, float]:
-        return self.space.seconds if self.space else {}
+    def closed(self) -> bool:
+        return self.raw_bound >= self.incumbent.cutoff
+
+    @property
+    def diverged(self) -> bool:
+        """Whether the model seems to be unbounded."""
+        return self.raw_bound == -math.inf and self.incumbent.diverged
+
+    @property
+    def work(self) -> float:
+        return self._root_work + sum(tree.work for tree in self.trees if tree.work < math.inf)
 
     def steps(self) -> Iterator[str]:
         """What has been done, in words."""
         yield f"presolve left {len(self.pop.variables)} variables and {len(self.pop.constraints)} constraints"
         if self.space is None:
             return
-        count, whole, root = len(self.pop.variables), self.space.whole, self.space.root
+        count, whole, root = len(self.pop.variables), self.space.whole, self.root
         moved = int(((root.lower > whole.lower) | (root.upper < whole.upper))[:count].sum())
         yield f"intervals and LPs: {moved} variables narrowed, {self._in_words(self._root_bound)}"
         for tree in self.trees:
             nodes = f"{tree.nodes} node{'' if tree.nodes == 1 else 's'}"
-            yield f"{tree.level or 'linear relaxations'}: {nodes}, {self._in_words(tree.bound)}"
+            yield f"{tree.relaxator}: {nodes}, {self._in_words(tree.least)}"
 
     def _in_words(self, bound: float) -> str:
         if bound >= self.incumbent.cutoff:
             return "closed the gap" if self.incumbent.best else "showed infeasibility"
         return f"bound {self.undo.scale * bound + 0.0:.9g}" if math.isfinite(bound) else "no bound"
 
-    @property
-    def closed(self) -> bool:
-        return self.bound >= self.incumbent.cutoff
-
-    @property
-    def diverged(self) -> bool:
-        """Whether the model seems to be unbounded."""
-        return self.incumbent.diverged and self.bound == -math.inf
+    def snapshot(self) -> Snapshot:
+        """The same object for as long as nothing in it has changed."""
+        assert self.space
+        best, known = self.incumbent.best, self._snapshot
+        if known is None or known[0] is not best or known[1].root is not self.root:
+            near = np.clip(self.space.extended_point(self.incumbent.place), *self.root)
+            known = self._snapshot = best, Snapshot(self.root, near, self.incumbent.cutoff)
+        return known[1]
 
     @property
     def _refuted(self) -> bool:
         """If the best point passes a bound that rested on tests, no such bound can be believed for this problem."""
-        return any(tree.is_refuted() for tree in self.trees)
+        best, passing = self.incumbent.best, passing_value(self.incumbent.value, self._options.gap)
+        for tree in self.trees if best and self.space else ():
+            checked, count = self._unrefuted.get(tree, (None, 0))
+            if unchecked := tree.tested[count if checked is best else 0 :]:
+                assert self.space
+                if refutes(self.space.extended_point(self.incumbent.place), passing, unchecked):
+                    return True
+                self._unrefuted[tree] = best, len(tree.tested)
+        return False
 
-    @property
-    def work(self) -> float:
-        return self._root_work + sum(tree.work for tree in self.trees if tree.work < math.inf)
-
-    def run(self) -> Iterator[None]:
+    def run(self) -> Generator[None]:
         """Search, and yield after each step. It ends by itself when the gap is closed or nothing is left to try."""
-        for _ in self._steps():
-            if self.contradicted:
-                return
-            proved = [self._root_bound, *(tree.bound for tree in self.trees if not tree.tested)]
-            self._claimed = max(self._claimed, min(self.incumbent.cutoff, max(proved)))
-            yield
-
-    def _steps(self) -> Iterator[None]:
         if self.contradiction:
             self._root_bound = math.inf
             return
-        incumbent = self.incumbent
         yield
-        incumbent.from_start()
+        self.incumbent.from_start()
         yield
-        self.space = space = Space(self.pop, incumbent, self._options, self._limits)
+        space = Space(self.pop, self._options, self._limits, self._tuning)
+        self.root, self.space = space.whole, space
+        threads = min(self._options.threads or cores(), cores()) if self._options.solver in _OWN_SOLVERS else 1
+        crew: Crew[tuple[Tree, int]] = Crew(space, threads)
+        try:
+            crew.watch_deadline()
+            for _ in self._steps(space, crew):
+                if self.contradicted:
+                    return
+                self._claimed = max(self._claimed, self._best_of(False))
+                yield
+        finally:
+            crew.dismiss()
+
+    def _steps(self, space: Space, crew: Crew[tuple[Tree, int]]) -> Iterator[None]:
+        incumbent, desk, linear = self.incumbent, Desk(space), LinearRelaxator(space)
+        portfolio, schedule = Portfolio(space, linear, True), Schedule(incumbent, desk, linear)
+        self.trees, tighten = portfolio.trees, partial(self._tighten_root, desk, linear, schedule)
         yield
-        self._narrow_root(space, rounds=1)
+        tighten(portfolio, 1)
         yield
-        if self.closed:
-            return
-        if not space.root.finite[space.nonlinear].all():
+        if not self.closed and not self.root.finite[space.nonlinear].all():
             incumbent.from_afar()
             yield
-        self._narrow_root(space)
-        yield
-        self._plan(space)
+        tighten(portfolio, self._tuning.root_rounds)
         while not self.closed and not self.diverged:
             yield
             if self._refuted:
-                self._start_again(space)
-                continue
-            if incumbent.cutoff + 1e-4 * abs(incumbent.cutoff) < self._narrowed_at:
-                self._narrow_root(space)
-                self._challenge(space)
-                continue
-            self._live = [tree for tree in self._live if not tree.exhausted and tree.work < math.inf]
-            if self._waiting and (not self._live or self._can_afford(self._waiting[0][0])):
-                self._open(space, *self._waiting.pop(0))
-            elif not self.trees:
-                self._open(space, 0.05, None)
-            if not self._live:
-                return
-            may_search = incumbent.work < (0.15 if incumbent.best else 1.0) * self.work
-            leader = max(self._live, key=lambda tree: tree.bound)
-            min(self._live, key=lambda tree: tree.work / (_LEADERS_SHARE if tree is leader else 1)).step(may_search)
-            self._challenge(space)
-            if may_search and not self.closed and sum(tree.nodes for tree in self.trees) % 4 == 0:
-                incumbent.somewhere_in(space.root, space.near(space.root))
-                self._challenge(space)
+                while len(crew):
+                    crew.take()
+                portfolio = Portfolio(space, linear, False)  # forget all bounds, and from here on accept only proofs
+                self._root_work, self._root_bound, self.root = self.work, -math.inf, space.whole
+                self.trees, self._tightened_at = portfolio.trees, math.inf
+                tighten(portfolio, self._tuning.root_rounds)
+            elif self._may_tighten():
+                with crew.own_turn():
+                    tighten(portfolio, self._tuning.root_rounds)
+            else:
+                self._give_out(portfolio, crew)
+                if not len(crew):
+                    return
+                self._merge(*crew.take(), schedule)
+                if len(crew):
+                    self._give_out(portfolio, crew)
+                if not self.closed and schedule.is_due(self.work):
+                    with crew.own_turn():
+                        schedule.run(self.snapshot(), self.work)
+            self._challenge()
 
-    def _challenge(self, space: Space) -> None:
+    def _give_out(self, portfolio: Portfolio, crew: Crew[tuple[Tree, int]]) -> None:
+        tuning, work = self._tuning, self.work
+        hands = crew.hands if work >= tuning.parallel_from else 1
+        allowance = min(tuning.task, max(tuning.first_task, work / 8))
+        while len(crew) < hands:
+            known = len(self.trees)
+            tree = portfolio.choose(self.snapshot(), self._root_bound, work)
+            if len(self.trees) > known:
+                self._shrink_to_hulls(portfolio)
+            if tree is None:
+                return
+            alone = hands == 1 or tree.relaxator.cost > tuning.all_threads_from and not tree.nodes
+            ticket, order = tree.lend(self.snapshot(), allowance, hands, self._options.threads if alone else 1)
+            crew.give((tree, ticket), partial(tree.relaxator.task, order), hands == 1)
+
+    def _shrink_to_hulls(self, portfolio: Portfolio) -> None:
+        for tree in portfolio.live:
+            if not tree.tested and (hull := tree.hull(self.incumbent.cutoff)) is not None:
+                self.root = self.root.within(hull)
+
+    def _merge(self, label: tuple[Tree, int], outcome: Outcome, schedule: Schedule) -> None:
+        (tree, ticket), incumbent, space = label, self.incumbent, self.space
+        assert space
+        if outcome.found and not outcome.found[1].tested and incumbent.best:
+            (box, found), passing = outcome.found, passing_value(incumbent.value, self._options.gap)
+            x = np.clip(space.extended_point(incumbent.place), *space.whole)
+            self._passed_point |= passes_point(box, found.bound, space.whole, x, passing)
+        self.linear_programs += outcome.programs
+        self.seconds.update(outcome.seconds)  # type: ignore[arg-type]
+        for data in tree.merge(ticket, outcome, incumbent.cutoff):
+            box, bound = box_of(data, space.count), float(data[BOUND])
+            if bound < incumbent.cutoff and (box.lower == box.upper)[: len(self.pop.variables)].all():
+                bound = max(bound, incumbent.at(box.lower))  # no relaxation would see a constant constraint fail
+            if bound < incumbent.cutoff:
+                tree.leave(data, bound)
+        tree.settle(ticket)
+        for hint in outcome.hints:
+            if not self.closed:
+                schedule.offer(hint)
+
+    def _challenge(self) -> None:
         """A tested bound counts only once the search far out has run to its end, and from the last best point."""
-        tested = max((tree.bound for tree in self.trees if tree.tested), default=-math.inf)
         cutoff = self.incumbent.cutoff
+        tested = max((min(tree.least, cutoff) for tree in self.trees if tree.tested), default=-math.inf)
         if tested > -math.inf and (self._challenged_at is None or self._challenged_at > cutoff <= tested):
             self._challenged_at = None
-            self.incumbent.along_valleys(space.root)
+            self.incumbent.along_valleys(self.root)
             self._challenged_at = cutoff if self._limits.seconds_left > 0 else None
 
-    def _can_afford(self, cost: float) -> bool:
-        """A small problem has dozens of cheap levels. Opened all at once, they would leave no tree time to grow."""
-        spaced = len(self.trees) < _EAGER_TREES or self.work >= 1.4 * self._opened_at
-        return spaced and 2 * cost <= self.work + 0.02
+    def _may_tighten(self) -> bool:
+        """After a better point, while that has not taken too much of the work."""
+        cutoff, tuning = self.incumbent.cutoff, self._tuning
+        affordable = self._root_work <= tuning.root_share * self.work + tuning.root_allowance
+        is_first = self._tightened_at == math.inf
+        return cutoff + tuning.better * abs(cutoff) < self._tightened_at and (affordable or is_first)
 
-    def _narrow_root(self, space: Space, rounds: int = 8) -> None:
+    def _tighten_root(self, desk: Desk, linear: LinearRelaxator, schedule: Schedule, portfolio: Portfolio, rounds: int) -> None:
         if self.closed:
             return
-        if self.bound == -math.inf:
+        if self.raw_bound == -math.inf:
             self.incumbent.follow_outward()
-        self._narrowed_at = self.incumbent.cutoff
-        self._close_root(space)
-        narrowed = space.narrow(space.root, allowance=0.3 + 0.1 * self.work, rounds=rounds)
-        self._root_work += narrowed.work
-        self._root_bound = math.inf if narrowed.box is None else max(self._root_bound, narrowed.bound)
-        space.root = narrowed.box or space.root
-        if narrowed.point is not None and rounds > 1:
-            self.incumbent.near(narrowed.point, search=not self.trees and not self.closed)
+        self._tightened_at, tuning = self.incumbent.cutoff, self._tuning
+        self._close_root(desk)
+        is_open = not self.root.finite[desk.space.nonlinear].all()
+        allowance = (tuning.open_allowance if is_open else tuning.root_allowance) + tuning.root_share / 2 * self.work
+        found = tightened(self.root, self.snapshot(), desk, allowance if rounds > 1 or is_open else 0.0, rounds)
+        self._root_work, self.linear_programs = self._root_work + found.work, self.linear_programs + found.programs
+        self._root_bound = math.inf if found.box is None else max(self._root_bound, found.bound)
+        self.root, linear.leaning = found.box or self.root, found.leaning
+        portfolio.programs_work = found.solved and found.bound > -math.inf
+        if found.point is not None and rounds > 1:
+            self.incumbent.near(found.point, search=not self.trees and not self.closed)
 
-    def _close_root(self, space: Space) -> None:
+    def _close_root(self, desk: Desk) -> None:
         """Bound the variables that the expansion leaves open, by the model as it is written."""
-        root, count = space.propagate(space.root), len(self.pop.variables)
+        root, count = desk.sweep.narrow(self.root, self.incumbent.cutoff), len(self.pop.variables)
         if root is not None and not root.finite[:count].all():
             floor, box = box_below(self.model, self.pop, self.undo, self.incumbent.cutoff)
             self._root_bound = max(self._root_bound, floor)
             spare = np.full(len(root.lower) - count, np.inf)
-            space.root = root.within(Box(np.append(box.lower, -spare), np.append(box.upper, spare)))
-
-    def _start_again(self, space: Space) -> None:
-        """Forget all bounds, and from here on accept only proofs."""
-        self._use_tests = False
-        self._root_work = self.work
-        self.trees, self._live, self._root_bound, space.root = [], [], -math.inf, space.whole
-        self._narrow_root(space)
-        self._plan(space)
-
-    def _plan(self, space: Space) -> None:
-        self._waiting = [] if self.closed or self.diverged else sorted(self._levels(space), key=lambda pair: pair[0])
-
-    def _levels(self, space: Space) -> Iterator[tuple[float, Level]]:
-        """The levels that fit the time limit, with their costs. Those that repeat another are left out."""
-        near, seconds = space.near(space.root), self._limits.allowed
-        restricted = quadratic = restrict(space.pop, space.root, near)
-        if space.lifted is not space.pop and self._limits.seconds_left > 0:
-            quadratic = restrict(space.lifted, space.root, near)
-        if restricted is None or quadratic is None:
-            return
-        wanted = [Level(2, shape) for shape in ("sparse", "wide", "dense")]
-        lowest = max(3, restricted.pop.degree)
-        for degree in range(lowest, max(_HIGHEST_DEGREE, lowest + 1) + 1):
-            if degree % 2 == 0 or restricted.pop.bounds:
-                wanted += [Level(degree, "sparse"), Level(degree, "dense")]
-        if len(restricted.pop.bounds) < len(restricted.pop.variables) or any(
-            low for low, _ in restricted.pop.bounds.values()
-        ):
-            wanted.append(Level(lowest + lowest % 2, "terms"))
-        seen: list[tuple[int, set[frozenset[int]]]] = []
-        for level in wanted:
-            pop = quadratic.pop if level.degree == 2 else restricted.pop
-            if level.degree > lowest and not any(degree >= level.degree - 2 for degree, _ in seen):
-                continue
-            if self._limits.seconds_left <= 0:
-                return
-            cost = estimate(pop, level)
-            if level == Level(2) and cost > seconds / 2:
-                level, cost = Level(2, "pairs"), estimate(pop, Level(2, "pairs"))
-            if level.shape == "terms":
-                if 0.1 < cost < seconds / 2:
-                    yield cost, level
-            elif cost < seconds / 2 and (key := (level.degree, set(cliques_of(pop, level).members))) not in seen:
-                seen.append(key)
-                yield cost, level
-
-    def _open(self, space: Space, cost: float, level: Level | None) -> None:
-        for tree in self._live:
-            hull = tree.hull()
-            if hull is not None and not tree.tested:
-                space.root = space.root.within(hull)
-        tree = Tree(space, level, self._root_bound, cost, self._use_tests)
-        if len(self._live) == _LIVE_TREES:
-            self._live.remove(min(self._live, key=lambda tree: tree.bound))
-        self._opened_at = self.work
-        self.trees.append(tree)
-        self._live.append(tree)
-        log.debug("open %s, cost %.3f, work %.2f, bound %.9g", level, cost, self.work, self.bound)
+            self.root = root.within(Box(np.append(box.lower, -spare), np.append(box.upper, spare)))

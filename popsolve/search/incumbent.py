@@ -1,4 +1,4 @@
-"""The best point found, and the local searches that look for better ones."""
+"""The best point found, and the local searches that lead to better ones."""
 
 import math
 from functools import cached_property
@@ -15,6 +15,7 @@ from popsolve.recovery.polish import LocalSearch
 from popsolve.recovery.valleys import along_valleys
 from popsolve.runtime.arrays import Bools, Floats
 from popsolve.runtime.limits import Limits
+from popsolve.search.lattice import Lattice
 from popsolve.transforms.undo import Undo
 
 _DIVERGED = 1e20
@@ -33,10 +34,11 @@ class Incumbent:
     interest. Boxes are discarded on that ground, so it never rises.
     """
 
-    def __init__(self, model: POP, pop: POP, undo: Undo, gap: float, limits: Limits) -> None:
+    def __init__(self, model: POP, pop: POP, undo: Undo, gap: float, limits: Limits, lattice: Lattice | None) -> None:
+        """The optimum lies on the `lattice`, if there is one."""
+        self._lattice, self.integers = lattice, pop.integers
         self._model, self._pop, self._undo, self._gap, self._limits = model, pop, undo, gap, limits
         self._search = LocalSearch(model, limits, gap, (pop, undo))
-        self._random = np.random.default_rng(0)
         self.best: Candidate | None = None
         self.place = np.array([pop.start.get(name, 0.0) for name in pop.variables], np.float64)
         """The best point in the presolved problem, or else the starting values."""
@@ -80,7 +82,8 @@ class Incumbent:
     def _keep(self, candidate: Candidate | None) -> None:
         if candidate and (value := self._search.value(candidate)) < self.value:
             self.best, self.place = candidate, self._search.inward(candidate.x)
-            self.cutoff = min(self.cutoff, value - _GAP_SHARE * self._gap * max(1.0, abs(value)))
+            cutoff = value - _GAP_SHARE * self._gap * max(1.0, abs(value))
+            self.cutoff = min(self.cutoff, self._lattice.lowered(cutoff) if self._lattice else cutoff)
 
     def _allowance(self, share: float) -> float:
         return min(max(0.05, share * self._limits.allowed), self._ample)
@@ -136,14 +139,3 @@ class Incumbent:
     def _checks(self) -> list[Check]:
         return list(map(Check, self._pop.constraints))
 
-    def draws(self, mean: Floats, covariance: Floats, count: int) -> list[Floats]:
-        """Samples of the normal distribution that has the relaxation's moments."""
-        values, vectors = np.linalg.eigh(np.nan_to_num(covariance, posinf=0.0, neginf=0.0))
-        root = vectors * np.sqrt(np.maximum(values, 0.0))
-        return [mean + root @ self._random.normal(size=len(mean)) for _ in range(count)]
-
-    def somewhere_in(self, box: Box, near: Floats) -> None:
-        reach = 3 * np.maximum(1.0, np.abs(near))
-        lower = np.where(np.isfinite(box.lower), box.lower, near - reach)
-        upper = np.where(np.isfinite(box.upper), box.upper, near + reach)
-        self.near(lower + self._random.random(len(near)) * (upper - lower), search=True)

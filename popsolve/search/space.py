@@ -1,120 +1,92 @@
-"""What all trees of a search share: the problem in its forms, the best point, and the ways to narrow a box."""
+"""The forms of the problem that the parts of a search work on. Nothing here changes once it has been made."""
 
-import math
-from collections import defaultdict
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from popsolve.model.box import Box
 from popsolve.model.constraints import MatrixConstraint
-from popsolve.model.expansion import Line
-from popsolve.model.expression import Monomial
-from popsolve.model.intervals import Propagator
+from popsolve.model.intervals import Sweep, interval_terms
 from popsolve.model.monomials import encode, ranges
 from popsolve.model.polynomial import Polynomial
 from popsolve.model.problem import POP
 from popsolve.options import Options
-from popsolve.relaxations.linear.mccormick import Linearisation
-from popsolve.relaxations.sos.assembly import Assembler
-from popsolve.runtime.arrays import Floats
+from popsolve.relaxations.linear.columns import Linearisation
+from popsolve.runtime.arrays import Floats, ints
 from popsolve.runtime.limits import Limits
-from popsolve.search.incumbent import Incumbent
-from popsolve.search.linear import LinearRelaxation
-from popsolve.solvers.builtin import Workspace
+from popsolve.search.branching.candidates import Splitter
+from popsolve.search.settings import Tuning
+from popsolve.transforms.integers import reduce_powers
 from popsolve.transforms.lifting import lift
 from popsolve.transforms.presolve import complementarities
-
-
-@dataclass(frozen=True, eq=False)
-class Narrowed:
-    """`box` is None if it holds no point of interest. `point` is the LP's solution."""
-
-    box: Box | None
-    bound: float
-    point: Floats | None
-    work: float
+from popsolve.transforms.squares import with_squares
+from popsolve.transforms.undo import Undo
 
 
 class Space:
-    """Boxes are over the lifted problem's variables, of which the presolved problem's come first.
+    """`pop` is the presolved problem, `lifted` its quadratic form, and `squared` that with convex forms as squares.
 
-    `root` holds every feasible point whose objective is at most the incumbent's cutoff.
+    Each has the variables of the one before, and then more. Boxes are over the last one's. Kernels return when `stop`
+    is set.
     """
 
-    def __init__(self, pop: POP, incumbent: Incumbent, options: Options, limits: Limits) -> None:
-        self.pop, self.incumbent, self.options, self.limits = pop, incumbent, options, limits
-        self.lifted, extend = lift(pop)
-        names, products = self.lifted.variables, [m for images in extend.images for m in _monomials(images)]
-        self._products = encode(products, {name: k for k, name in enumerate(names, 1)}, max(1, pop.degree))
-        self._rows = Linearisation(self.lifted)
-        self.integer = np.array([name in pop.integers for name in names], dtype=bool)
-        self.nonlinear = np.isin(np.arange(len(names)), self._rows.pairs)
+    def __init__(self, pop: POP, options: Options, limits: Limits, tuning: Tuning) -> None:
+        self.pop, self.options, self.limits, self.tuning, self.stop = pop, options, limits, tuning, ints(1)
+        binaries = frozenset(name for name in pop.integers if pop.interval(name) == (0, 1))
+        plain = _square_free(pop, binaries)
+        lifted, extend = lift(plain)
+        products = {name: next(iter(image.terms)) for name, image in _images(extend).items()}
+        whole = [name for name, monomial in products.items() if pop.integers.issuperset(monomial)]
+        bounds = {name: (0.0, 1.0) for name in whole if binaries.issuperset(products[name])}
+        self.lifted = lifted.changed(integers=pop.integers.union(whole), bounds={**lifted.bounds, **bounds})
+        self.squared, squares = with_squares(self.lifted)
+        self.count, names = len(self.squared.variables), self.squared.variables
+        number = {name: k for k, name in enumerate(names, 1)}
+        self._products = encode(products.values(), number, max(1, pop.degree))
+        self._forms = [
+            (np.array([number[name] - 1 for (name,) in image.terms]), np.array(list(image.terms.values())))
+            for image in _images(squares).values()
+        ]
+        self.linearisation = Linearisation(self.squared)
+        self.integer = self.linearisation.integer
+        self.nonlinear = np.zeros(self.count, dtype=bool)
+        self.nonlinear[[number[name] - 1 for p in self.lifted.polynomials for m in p.terms if len(m) > 1 for name in m]] = True
+        self.nonlinear[len(self.lifted.variables) :] = True
         self.complementarities = complementarities(pop)
         self.has_matrices = any(isinstance(constraint, MatrixConstraint) for constraint in pop.constraints)
-        self.root = self.whole = Box.of(self.lifted)
-        self._near: tuple[object, Floats] = (self, np.zeros(len(names)))
-        self.linear_programs = 0
-        self.workspaces: defaultdict[Hashable, Workspace] = defaultdict(Workspace)
-        self.assemblers: defaultdict[Hashable, Assembler] = defaultdict(Assembler)
-        """One of each for each kind of relaxation, since those of a kind often differ in their numbers alone."""
-        self.seconds: dict[str, float] = {}
+        self.whole, self._statements = Box.of(self.squared), [plain, self.lifted, self.squared]
+
+    def new_sweep(self) -> Sweep:
+        return Sweep(self._first_sweep.terms)
 
     @cached_property
-    def _propagator(self) -> Propagator:
-        return Propagator(self.lifted.variables, [self.pop] if self.lifted is self.pop else [self.pop, self.lifted])
+    def _first_sweep(self) -> Sweep:
+        return Sweep(interval_terms(self.squared.variables, self._statements))
 
-    def near(self, box: Box) -> Floats:
-        """The point of the box that is nearest to the best point, or to the starting values."""
-        best = self.incumbent.best
-        if self._near[0] is not best:
-            w = self.incumbent.place
-            self._near = (best, np.nan_to_num(self.extended(Box(w, w)).lower, posinf=0.0, neginf=0.0))
-        return np.clip(self._near[1], box.lower, box.upper)
+    def new_splitter(self, count: int | None = None) -> Splitter:
+        """One that splits only the first `count` variables."""
+        nonlinear = self.nonlinear & (np.arange(self.count) < (self.count if count is None else count))
+        return Splitter(self.tuning, len(self.pop.variables), self.integer, nonlinear, self.complementarities)
 
     def extended(self, box: Box) -> Box:
-        """A box of the presolved problem, with the ranges of the products that the lifted one adds."""
+        """A box of the presolved problem, with ranges for the variables that the other forms add."""
         least, greatest = ranges(self._products, *box)
-        return Box(np.append(box.lower, least), np.append(box.upper, greatest))
+        spare = np.full(len(self._forms), np.inf)
+        return Box(np.concatenate([box.lower, least, -spare]), np.concatenate([box.upper, greatest, spare]))
 
-    def propagate(self, box: Box) -> Box | None:
-        return self._propagator.narrow(box, self.incumbent.cutoff)
-
-    def narrow(self, box: Box, allowance: float, rounds: int = 1) -> Narrowed:
-        """Narrow a box by intervals and by LP, for as long as that pays and the allowance of work lasts."""
-        bound, point, work = -math.inf, None, 2e-4
-        narrowed = self.propagate(box)
-        for _ in range(rounds):
-            if narrowed is None:
-                break
-            box, cutoff = narrowed, self.incumbent.cutoff
-            bound = max(bound, self._propagator.least_objective(box))
-            if self.limits.seconds_left <= 0:
-                break
-            program = LinearRelaxation(self._rows, box, self.near(box), cutoff, self.limits)
-            self.linear_programs += 1
-            bound, point = max(bound, program.least_objective()), program.point
-            if bound >= cutoff:
-                return Narrowed(None, bound, None, work + program.work)
-            wanted = (self.nonlinear | self.integer | (rounds > 1) & ~box.finite) & (box.lower < box.upper)
-            by_need = np.flatnonzero(wanted)[np.argsort(box.finite[wanted], kind="stable")]
-            narrowed = program.narrowed(box, by_need, allowance - work)
-            narrowed = narrowed and self.propagate(narrowed)
-            work += program.work
-            if narrowed is None or work > allowance or not shrank(box, narrowed, wanted):
-                break
-        return Narrowed(narrowed, bound, point, work)
+    def extended_point(self, w: Floats) -> Floats:
+        x = np.nan_to_num(self.extended(Box(w, w)).lower, posinf=0.0, neginf=0.0)
+        x[len(self.lifted.variables) :] = [x[places] @ values for places, values in self._forms]
+        return np.nan_to_num(x, posinf=0.0, neginf=0.0)
 
 
-def _monomials(images: Mapping[str, Polynomial | Line]) -> list[Monomial]:
-    return [monomial for image in images.values() if isinstance(image, Polynomial) for monomial in image.terms]
+def _images(undo: Undo) -> dict[str, Polynomial]:
+    return {name: image for images in undo.images for name, image in images.items() if isinstance(image, Polynomial)}
 
 
-def shrank(before: Box, after: Box, variables: np.ndarray) -> bool:
-    """Whether these variables' intervals have lost a tenth of their widths on average, or an infinite end."""
-    old, new = (np.isinf(box.lower[variables]).sum() + np.isinf(box.upper[variables]).sum() for box in (before, after))
-    measured = variables & before.finite & (before.upper > before.lower)
-    ratios = (after.upper[measured] - after.lower[measured]) / (before.upper[measured] - before.lower[measured])
-    return bool(new < old or (len(ratios) and ratios.mean() < 0.9))
+def _square_free(pop: POP, binaries: frozenset[str]) -> POP:
+    """With x^2 = x for the binary variables, if any polynomial has such a power."""
+    monomials = (m for p in pop.polynomials for m in p.terms if len(m) > 1) if binaries else ()
+    if not any(a == b and a in binaries for m in monomials for a, b in zip(m, m[1:], strict=False)):
+        return pop
+    return reduce_powers(pop.changed(integers=binaries))[0].changed(integers=pop.integers)

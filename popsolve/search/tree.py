@@ -1,161 +1,129 @@
-"""Branch and bound with the relaxations of one level."""
+"""The open nodes of one relaxator's tree, and the bound that they leave."""
 
 import heapq
-import logging
 import math
-from typing import NamedTuple
+from bisect import bisect_right
 
 import numpy as np
 
 from popsolve.model.box import Box
-from popsolve.recovery.points import rounding_gap
-from popsolve.search.bounding import Bounded, bound_on
-from popsolve.search.branching import split
-from popsolve.search.levels import Level
+from popsolve.runtime.arrays import Floats
+from popsolve.search.node import BOUND, STATE, STUCK, Node, box_of, root_node
+from popsolve.search.relaxators.bounding import Bounded
 from popsolve.search.space import Space
-from popsolve.transforms.restriction import restrict
+from popsolve.search.tasks import Order, Outcome, Relaxator, Snapshot
 
-_DEEPEST = 200
-
-_MOST_UNPROVED = 3
-"""After this many nodes in a row whose second SDP gave no proof, the tree stops asking for one."""
-
-log = logging.getLogger("popsolve.search")
-
-
-class _Node(NamedTuple):
-    """Nodes come up by least bound, and among equals in the order they were made.
-
-    Tuples compare without running Python code, so Ctrl-C cannot leave the heap half sorted.
-    """
-
-    bound: float
-    number: int
-    depth: int
-    box: Box
+_NODE_BYTES = 250
+"""What Python keeps for a node, beside its numbers."""
 
 
 class Tree:
-    """With no level, only the linear relaxation bounds the nodes.
+    """Nodes that are out with a task are `_lent`. They count for the bound until its outcome is in.
 
-    `tested` lists the boxes whose bounds rest on tests and not on a proof, with what was found.
+    When the queue is full, new nodes go onto a stack and are taken first. The search is then depth first, and grows
+    by no more than its depth. `tested` lists the boxes whose bounds rest on tests, with what was found.
     """
 
-    def __init__(self, space: Space, level: Level | None, bound: float, cost: float, use_tests: bool) -> None:
-        self._space, self.level, self._use_tests = space, level, use_tests
-        self._open = [_Node(bound, 0, 0, space.root)]
-        self._stuck: list[_Node] = []
-        self._made = self.nodes = self.relaxations = 0
-        self.work, self.cost = 0.0, cost
-        self.root: Bounded | None = None
+    def __init__(self, space: Space, relaxator: Relaxator, root: Box, bound: float) -> None:
+        self._space, self.relaxator = space, relaxator
+        self._open = [Node(bound, 0, root_node(root, bound))]
+        self._deep: list[Node] = []
+        self._stuck: list[Node] = []
+        self._lent: dict[int, list[Node]] = {}
+        self._made = self._orders = self._bytes = self.nodes = self.relaxations = 0
+        self.least = bound
+        """No point of interest has a lower objective, unless it is above the cutoff."""
+        self.work = self.promised = 0.0
+        """That of the merged tasks, and with that of the others as it is expected."""
         self.tested: list[tuple[Box, Bounded]] = []
-        self._unproved, self.contradicted = 0, False
-        self._passed: tuple[object, int] = (None, 0)  # a best point, and how many of `tested` it does not refute
+        self._course: list[tuple[float, float]] = [(0.0, bound)]
+        memory = min(space.tuning.queue_bytes, (space.limits.memory or math.inf) * space.tuning.queue_share)
+        self._room = memory
+
+    def has_work(self, cutoff: float) -> bool:
+        while self._deep and self._deep[-1].bound >= cutoff:
+            self._deep.pop()
+        return bool(self._deep or (self._open and self._open[0].bound < cutoff))
 
     @property
-    def bound(self) -> float:
-        """No point of interest has a lower objective."""
-        return min([self._space.incumbent.cutoff, *(node.bound for node in (*self._open[:1], *self._stuck))])
+    def is_waiting(self) -> bool:
+        return bool(self._lent)
 
-    @property
-    def exhausted(self) -> bool:
-        return not self._open or self._open[0].bound >= self._space.incumbent.cutoff
+    def is_pinned(self, cutoff: float) -> bool:
+        """Whether a node that cannot be split keeps the tree from ever closing the gap."""
+        return bool(self._stuck) and self._stuck[0].bound < cutoff
 
-    def is_refuted(self) -> bool:
-        """Whether the best point lies in a tested box, and passes its bound."""
-        space, best, value = self._space, self._space.incumbent.best, self._space.incumbent.value
-        if best and (unchecked := self.tested[self._passed[1] if self._passed[0] is best else 0 :]):
-            x = space.near(space.whole)
-            passed = value + rounding_gap(space.options.gap) * max(1.0, abs(value))
-            if any(found.bound > passed and box.holds(x) for box, found in unchecked):
-                return True
-            self._passed = (best, len(self.tested))
-        return False
+    def bound_after(self, work: float) -> float:
+        """What the bound was when the tree had done so much."""
+        return self._course[bisect_right(self._course, (work, math.inf)) - 1][1]
 
-    def _passes_best(self, box: Box, bound: float) -> bool:
-        """Whether a bound passes the best point, though that lies well inside the box, or on the model's own bounds."""
-        space, value = self._space, self._space.incumbent.value
-        if not value + rounding_gap(space.options.gap) * max(1.0, abs(value)) < bound < math.inf:
-            return False
-        x, whole = space.near(space.whole), space.whole
-        slack = 1e-9 * np.maximum(1.0, np.abs(x))
-        above = (x - slack >= box.lower) | (box.lower == whole.lower)
-        below = (x + slack <= box.upper) | (box.upper == whole.upper)
-        return bool((above & below).all())
+    def hull(self, cutoff: float) -> Box | None:
+        """The least box around the nodes that may still hold a point of interest, if they are few enough to look at."""
+        nodes = [*self._open, *self._deep, *self._stuck, *(node for lent in self._lent.values() for node in lent)]
+        if not 0 < len(nodes) <= self._space.tuning.hull_nodes:
+            return None
+        boxes = [box_of(node.data, self._space.count) for node in nodes if node.bound < cutoff]
+        return Box(np.min([b.lower for b in boxes], axis=0), np.max([b.upper for b in boxes], axis=0)) if boxes else None
 
-    def hull(self) -> Box | None:
-        """The least box around the nodes that may still hold a point of interest."""
-        boxes = [node.box for node in (*self._open, *self._stuck) if node.bound < self._space.incumbent.cutoff]
-        return (
-            Box(np.min([b.lower for b in boxes], axis=0), np.max([b.upper for b in boxes], axis=0)) if boxes else None
-        )
+    def lend(self, snapshot: Snapshot, allowance: float, hands: int, threads: int | None) -> tuple[int, Order]:
+        """A ticket, and an order with a fair share of the best nodes for one of so many `hands`."""
+        tuning, cutoff, cost = self._space.tuning, snapshot.cutoff, self.relaxator.cost
+        dives = self._orders % (tuning.dive_every if cutoff < math.inf else 2) == 1
+        count = 1 if dives and not self._deep else int(1 + tuning.fresh_share * allowance / cost)
+        count = min(count, 1 + (len(self._deep) or len(self._open)) // hands)
+        self._orders += 1
+        taken = self._lent[self._orders] = []
+        while len(taken) < count and self.has_work(cutoff):
+            taken.append(self._deep[-1] if self._deep else self._open[0])  # it is in both places, and never in none
+            if self._deep:
+                self._deep.pop()
+            else:
+                self._bytes -= heapq.heappop(self._open).data.nbytes + _NODE_BYTES
+        horizon, last = math.inf, taken[-1].bound
+        if not (dives or self._bytes > tuning.diving_share * self._room) and last > -math.inf:
+            horizon = last + tuning.horizon * min(cutoff - last, max(1.0, abs(last)))
+        self.promised += max(allowance, cost)
+        return self._orders, Order([node.data for node in taken], snapshot, allowance, horizon, threads)
 
-    def step(self, may_search: bool) -> None:
-        """Bound the most promising node, and split it. The node stays open until its children are in."""
-        node = self._open[0]
-        bound, children = self._children(node, may_search)
-        if children is None:
-            self._stuck.append(_Node(bound, node.number, node.depth, node.box))
-        later = [_Node(bound, self._made + k, node.depth + 1, box) for k, box in enumerate(children or (), 1)]
-        for child in later:
-            heapq.heappush(self._open, child)
-        heapq.heappop(self._open)
-        self._made += len(later)
-        self.nodes += 1
+    def merge(self, ticket: int, outcome: Outcome, cutoff: float) -> list[Floats]:
+        """Take an outcome in, but for the nodes that it calls stuck, which are returned for `leave`."""
+        stuck = []
+        for data in outcome.nodes:
+            bound = float(data[BOUND])
+            if data[STATE] == STUCK:
+                stuck.append(data)
+            elif bound < cutoff:
+                self._made -= 1
+                if self._bytes < self._room:
+                    heapq.heappush(self._open, Node(bound, self._made, data))
+                    self._bytes += data.nbytes + _NODE_BYTES
+                else:
+                    self._deep.append(Node(bound, self._made, data))
+        self.nodes, self.relaxations = self.nodes + outcome.processed, self.relaxations + outcome.relaxations
+        self.work += outcome.work
+        self.relaxator.learn(outcome)
+        if outcome.found and outcome.found[1].tested and outcome.found[1].bound > -math.inf:
+            self.tested.append(outcome.found)
+        return stuck
 
-    def _children(self, node: _Node, may_search: bool) -> tuple[float, list[Box] | None]:
-        space, incumbent = self._space, self._space.incumbent
-        narrowed = space.narrow(node.box.within(space.root), allowance=max(self.cost, 0.01))
-        self.work += narrowed.work
-        box, bound, point, blame = narrowed.box, max(node.bound, narrowed.bound), narrowed.point, None
-        if box is None:
-            return bound, []
-        if (box.lower == box.upper)[: len(space.pop.variables)].all():
-            return self._single_point(box, bound)
-        if self.level is not None and ((space.nonlinear & (box.lower < box.upper)).any() or space.has_matrices):
-            found = self._relax(self.level, box, node.depth == 0)
-            bound = max(bound, found.bound)
-            if found.mean is not None:
-                point, blame = found.mean, found.blame
-        if point is not None and bound < incumbent.cutoff:
-            incumbent.near(point, search=may_search or node.depth == 0, thorough=node.depth == 0 and not incumbent.best)
-        if node.depth == 0 and (root := self.root) and root.mean is not None and root.covariance is not None:
-            for start in (*root.atoms, *incumbent.draws(root.mean, root.covariance, 4)):
-                if bound < incumbent.cutoff:
-                    incumbent.near(start, search=True)
-        if bound >= incumbent.cutoff:
-            return bound, []
-        if node.depth % 2 and bound - node.bound <= 1e-4 * min(incumbent.cutoff - bound, max(1.0, abs(bound))):
-            blame = None  # following it has not paid, so every other split takes the widest interval
-        children = split(space, box, point, blame) if node.depth < _DEEPEST else []
-        if not children and point is not None:
-            incumbent.near(point, search=True, thorough=True)
-        return bound, children or None
+    def leave(self, data: Floats, bound: float) -> None:
+        """Keep a node that cannot be split. Of many, the least is enough, within a box around them all."""
+        self._made -= 1
+        heapq.heappush(self._stuck, Node(bound, self._made, data))
+        if len(self._stuck) > self._space.tuning.hull_nodes:
+            self._stuck = [Node(self._stuck[0].bound, self._made, root_node(self._space.whole, self._stuck[0].bound))]
 
-    def _single_point(self, box: Box, bound: float) -> tuple[float, list[Box] | None]:
-        """A box of one point needs no relaxation, and no relaxation would see a constant constraint fail."""
-        incumbent = self._space.incumbent
-        bound = max(bound, incumbent.at(box.lower))
-        return bound, [] if bound >= incumbent.cutoff else None
+    def settle(self, ticket: int) -> None:
+        """The task's nodes have all been replaced."""
+        del self._lent[ticket]
+        nodes = (*self._open[:1], *self._stuck[:1], *self._deep, *(n for lent in self._lent.values() for n in lent))
+        self.least = max(self.least, min((node.bound for node in nodes), default=math.inf))
+        if not self._lent:
+            self.promised = self.work
+        if self.work > self._space.tuning.course_step * self._course[-1][0]:
+            self._course.append((self.work, self.least))
 
-    def _relax(self, level: Level, box: Box, is_root: bool) -> Bounded:
-        space = self._space
-        if space.limits.seconds_left <= 0:
-            return Bounded(0.0)
-        restricted = restrict(space.lifted if level.degree == 2 else space.pop, box, space.near(box))
-        if restricted is None:
-            return Bounded(0.0)
-        found = bound_on(restricted, level, space, is_root, self._unproved < _MOST_UNPROVED or not self._use_tests)
-        self.work += found.work
-        self.cost = found.work if is_root else 0.8 * self.cost + 0.2 * found.work
-        self.relaxations += 1
-        self.root = found if is_root else self.root
-        log.debug("%s: %s, value %s, bound %.9g, work %.3f", level, found.report, found.value, found.bound, found.work)
-        self._unproved = self._unproved + 1 if found.tested else 0
-        if not found.tested and self._passes_best(box, found.bound):
-            self.contradicted = True
-        if found.tested:
-            found.bound = found.bound if self._use_tests else -math.inf
-            if found.bound > -math.inf:
-                self.tested.append((box, found))
-        return found
+    def retire(self) -> None:
+        """Give the memory back. The bound stays."""
+        if not self._lent:
+            self._open, self._deep, self._stuck = [], [], []

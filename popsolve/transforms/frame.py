@@ -16,6 +16,7 @@ from popsolve.model.intervals import implied_box
 from popsolve.model.numbers import ratio, rational
 from popsolve.model.problem import POP
 from popsolve.runtime.limits import spend
+from popsolve.transforms.dominance import substitute_singletons
 from popsolve.transforms.float_range import within_floats
 from popsolve.transforms.presolve import presolve
 from popsolve.transforms.undo import Undo, chain
@@ -35,10 +36,14 @@ _Votes = dict[str, Counter[tuple[float, float]]]
 """For each variable x, how often each a x + b is written."""
 
 
-def normalise(model: POP) -> tuple[POP, Undo]:
-    """The presolved problem, with its variables centred, and of about the size 1. The objective keeps its size."""
+def normalise(model: POP, *, for_search: bool = False) -> tuple[POP, Undo]:
+    """The presolved problem, with its variables centred, and of about the size 1. The objective keeps its size.
+
+    `for_search` also drops points that others are as good as.
+    """
     centres = {name: Line.of(centre, 1) for name, centre in written_centres(model).items()}
-    return chain(model, [lambda pop: presolve(pop, centres), _in_natural_units, within_floats])
+    reductions = [substitute_singletons] if for_search else []
+    return chain(model, [lambda pop: presolve(pop, centres), *reductions, _in_natural_units, within_floats])
 
 
 def written_centres(pop: POP) -> dict[str, Fraction]:

@@ -44,6 +44,8 @@ def lift(pop: POP) -> tuple[POP, Undo]:
         return tuple(sorted(map(variable, split)))
 
     def quadratic(polynomial: Polynomial) -> Polynomial:
+        if polynomial.degree <= 2:
+            return polynomial
         numerators, denominator = polynomial.exact
         lifted = {halves(m) if len(m) > 2 else m: numerators[m] for m in sorted(polynomial.terms, key=len)}
         return Polynomial.expanded(Expansion(lifted, denominator))

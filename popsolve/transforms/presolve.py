@@ -14,6 +14,9 @@ from popsolve.transforms.objective import minimise, move_and_substitute, objecti
 from popsolve.transforms.undo import Undo, chain
 from popsolve.transforms.variables import is_crossed, remove_fixed, remove_unused
 
+_ROUNDS = 3
+"""Each takes a pass over the whole problem. What is left after them, propagation finds."""
+
 
 def presolve(model: POP, lines: Lines | None = None) -> tuple[POP, Undo]:
     """A minimisation with the same optimum, in variables moved along the lines. Its integers are still integers."""
@@ -22,7 +25,17 @@ def presolve(model: POP, lines: Lines | None = None) -> tuple[POP, Undo]:
     def expand(pop: POP) -> tuple[POP, Undo]:
         return move_and_substitute(pop, lines or {}, name)
 
-    return chain(model, [round_bounds, expand, minimise, _read_constraints, remove_fixed, remove_unused])
+    return chain(model, [round_bounds, expand, minimise, _simplified, remove_unused])
+
+
+def _simplified(pop: POP) -> tuple[POP, Undo]:
+    """Fixing a variable may leave further constraints with one variable."""
+    pop, undo = chain(pop, [_read_constraints, remove_fixed])
+    for _ in range(_ROUNDS):
+        if not any(isinstance(c, Constraint) and c.degree == 1 == len(c.variables) for c in pop.constraints):
+            break
+        pop, undo = chain(pop, [lambda same: (same, undo), _read_constraints, remove_fixed])  # noqa: B023
+    return pop, undo
 
 
 def _read_constraints(pop: POP) -> tuple[POP, Undo]:

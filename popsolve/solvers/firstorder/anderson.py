@@ -13,7 +13,8 @@ from popsolve.runtime.compilation import kernel, routine
 from popsolve.runtime.kernel_types import Pointer
 from popsolve.runtime.records import Record
 from popsolve.solvers.kernels.loops import copy
-from popsolve.solvers.kernels.native import at, job
+from popsolve.runtime.kernel_types import at
+from popsolve.solvers.kernels.native import job
 from popsolve.solvers.kernels.team import Team, share
 
 MEMORY = 10

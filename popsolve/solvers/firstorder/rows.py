@@ -18,7 +18,8 @@ from popsolve.solvers.interior.patterns import Patterns
 from popsolve.solvers.interior.schur import SchurSystem
 from popsolve.solvers.interior.slots import Slots
 from popsolve.solvers.kernels.columns import fingerprints
-from popsolve.solvers.kernels.native import at, job
+from popsolve.runtime.kernel_types import at
+from popsolve.solvers.kernels.native import job
 from popsolve.solvers.kernels.team import Team, share
 
 _WOODBURY_FROM = 1e-8

@@ -19,7 +19,8 @@ from popsolve.solvers.firstorder.packing import Packed
 from popsolve.solvers.firstorder.rows import RowSpace, add_product
 from popsolve.solvers.firstorder.subspace import LargeBlock
 from popsolve.solvers.firstorder.triangles import SmallBlocks, project_small
-from popsolve.solvers.kernels.native import at, job
+from popsolve.runtime.kernel_types import at
+from popsolve.solvers.kernels.native import job
 from popsolve.solvers.kernels.team import Team, share
 
 LARGE = 150

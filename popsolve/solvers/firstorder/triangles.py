@@ -11,7 +11,8 @@ from popsolve.runtime.records import Record
 from popsolve.solvers.kernels import dense
 from popsolve.solvers.kernels.eigen import eigen_workspace, rotate_to_eigenvectors
 from popsolve.solvers.kernels.loops import clear, copy
-from popsolve.solvers.kernels.native import at, job
+from popsolve.runtime.kernel_types import at
+from popsolve.solvers.kernels.native import job
 from popsolve.solvers.kernels.team import Team, share
 
 STRIP = 16

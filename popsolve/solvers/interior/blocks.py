@@ -12,7 +12,8 @@ from popsolve.solvers.interior.scaling import SUMS, Scaling
 from popsolve.solvers.kernels import dense
 from popsolve.solvers.kernels.eigen import rotate_to_eigenvectors
 from popsolve.solvers.kernels.loops import add, clear, copy, dot
-from popsolve.solvers.kernels.native import aligned, at, peek
+from popsolve.runtime.kernel_types import at
+from popsolve.solvers.kernels.native import aligned, peek
 
 GRID = 2048
 """Step lengths are multiples of the longest one over this, so they do not depend on how blocks are shared out."""

@@ -13,7 +13,8 @@ from popsolve.runtime.records import Record
 from popsolve.solvers.interior.symbolic import Panels
 from popsolve.solvers.kernels import dense
 from popsolve.solvers.kernels.loops import copy
-from popsolve.solvers.kernels.native import at, fetch_add, give_way, job, peek, publish
+from popsolve.runtime.kernel_types import at
+from popsolve.solvers.kernels.native import fetch_add, give_way, job, peek, publish
 from popsolve.solvers.kernels.team import Team, share
 
 FLOPS_PER_CYCLE = 20

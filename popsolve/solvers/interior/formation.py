@@ -11,7 +11,8 @@ from popsolve.runtime.records import Record
 from popsolve.solvers.interior.patterns import Patterns, dense_cost, sparse_cost
 from popsolve.solvers.kernels import dense
 from popsolve.solvers.kernels.loops import accumulate, add, clear, copy, filled, zeros
-from popsolve.solvers.kernels.native import aligned, at, peek
+from popsolve.runtime.kernel_types import at
+from popsolve.solvers.kernels.native import aligned, peek
 from popsolve.solvers.kernels.team import Team
 from popsolve.solvers.kernels.vectors import LANES, fused, load_lanes, splat_lanes, store, times
 

@@ -6,7 +6,7 @@ from popsolve.solvers.interior.patterns import Patterns
 from popsolve.solvers.interior.scaling import Scaling
 from popsolve.solvers.kernels import dense
 from popsolve.solvers.kernels.loops import add, clear, dot
-from popsolve.solvers.kernels.native import at
+from popsolve.runtime.kernel_types import at
 
 _SPARSE = 12
 """A block is sparse when it has more than so many places for each entry that A has on one triangle of it."""

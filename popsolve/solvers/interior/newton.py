@@ -24,7 +24,8 @@ from popsolve.solvers.interior import blocks, schur
 from popsolve.solvers.interior.embedding import Iterate
 from popsolve.solvers.interior.schur import SchurSystem
 from popsolve.solvers.kernels.loops import add, clear, copy, dot
-from popsolve.solvers.kernels.native import at, job, peek
+from popsolve.runtime.kernel_types import at
+from popsolve.solvers.kernels.native import job, peek
 from popsolve.solvers.kernels.team import share
 
 _MOST_REFINEMENTS = 12

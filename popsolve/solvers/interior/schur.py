@@ -19,7 +19,8 @@ from popsolve.solvers.interior.cholesky import Cholesky
 from popsolve.solvers.interior.formation import Tiles, add_blocks, add_copies, add_rank_one
 from popsolve.solvers.interior.patterns import Patterns
 from popsolve.solvers.kernels.loops import clear
-from popsolve.solvers.kernels.native import at, job, peek
+from popsolve.runtime.kernel_types import at
+from popsolve.solvers.kernels.native import job, peek
 from popsolve.solvers.kernels.team import share
 
 _SHIFTS = (0.0, 1e-17, 1e-16, 1e-15, 1e-14, 1e-12, 1e-10, 1e-7)

@@ -22,7 +22,8 @@ from popsolve.solvers.interior.newton import (
     tau_change,
 )
 from popsolve.solvers.interior.scaling import SUMS
-from popsolve.solvers.kernels.native import at, job, peek
+from popsolve.runtime.kernel_types import at
+from popsolve.solvers.kernels.native import job, peek
 from popsolve.solvers.kernels.team import share
 
 _FURTHEST = 1.2

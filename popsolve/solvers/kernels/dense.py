@@ -9,7 +9,8 @@ import math
 from popsolve.runtime.compilation import inner, routine
 from popsolve.runtime.kernel_types import Pointer
 from popsolve.solvers.kernels import tiles
-from popsolve.solvers.kernels.native import N, T, at, dgemm, job
+from popsolve.runtime.kernel_types import at
+from popsolve.solvers.kernels.native import N, T, dgemm, job
 from popsolve.solvers.kernels.team import Team, share
 from popsolve.solvers.kernels.tiles import GROUP
 from popsolve.solvers.kernels.vectors import WIDTH

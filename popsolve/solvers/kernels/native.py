@@ -1,7 +1,6 @@
-"""What the kernels need beyond numba: raw pointers, BLAS and LAPACK, and atomic counters.
+"""What the kernels need beyond numba: aligned pointers, BLAS and LAPACK, and atomic counters.
 
-The routines are scipy's, called by symbol name, so that kernels that use them can be cached. A pointer
-does not keep its array alive: take pointers only into a kernel's arguments.
+The routines are scipy's, called by symbol name, so that kernels that use them can be cached.
 """
 
 import ctypes
@@ -14,26 +13,11 @@ from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address
-from numba.extending import intrinsic as _intrinsic
+
+from popsolve.runtime.kernel_types import intrinsic
 
 N, T, L, V = (np.uint8(ord(letter)) for letter in "NTLV")
 """The one-letter arguments of BLAS and LAPACK."""
-
-intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = _intrinsic
-
-
-@intrinsic
-def at(typing_context: Any, source: Any, offset: Any) -> Any:
-    """A pointer `offset` items into a contiguous array, or past another pointer."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        base = arguments[0]
-        if isinstance(source, types.Array):
-            base = context.make_array(source)(context, builder, base).data
-        return builder.gep(base, [context.cast(builder, arguments[1], offset, types.intp)])
-
-    return types.CPointer(source.dtype)(source, offset), generate
-
 
 @intrinsic
 def aligned(typing_context: Any, pointer: Any) -> Any:

@@ -17,7 +17,8 @@ from popsolve.runtime.compilation import inner, kernel, routine
 from popsolve.runtime.kernel_types import Job
 from popsolve.runtime.records import Record
 from popsolve.runtime.threads import cores
-from popsolve.solvers.kernels.native import at, fetch_add, give_way, peek, publish, run_task
+from popsolve.runtime.kernel_types import at
+from popsolve.solvers.kernels.native import fetch_add, give_way, peek, publish, run_task
 
 _WORTH_A_THREAD = 3e4
 """Processor cycles below which handing work to another thread costs more than it saves."""

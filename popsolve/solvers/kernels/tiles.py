@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from popsolve.solvers.kernels.native import intrinsic
+from popsolve.runtime.kernel_types import intrinsic
 from popsolve.solvers.kernels.vectors import WIDTH, broadcast
 
 GROUP = 8

@@ -12,7 +12,7 @@ from numba.core import cgutils, config
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import models, register_model
 
-from popsolve.solvers.kernels.native import intrinsic
+from popsolve.runtime.kernel_types import intrinsic
 
 WIDTH = 8 if "+avx512f" in (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES) else 4
 """The doubles in one register, and in the vectors of `load` and `splat`."""

@@ -11,6 +11,7 @@ from popsolve.building.builder import build
 from popsolve.errors import TooLargeError
 from popsolve.model.box import Box
 from popsolve.model.constraints import AnyConstraint
+from popsolve.options import Options
 from popsolve.recovery.bounds import trusted_bound
 from popsolve.recovery.extraction import TOLERANCES, Moments, joint_atoms
 from popsolve.recovery.minimizers import moment_blocks
@@ -20,8 +21,8 @@ from popsolve.result import Size, SolverReport
 from popsolve.runtime.arrays import Floats, Ints
 from popsolve.runtime.limits import timed
 from popsolve.sdp.form import SDP
-from popsolve.search.levels import Level, recipe_for, relaxation_at, spent
-from popsolve.search.space import Space
+from popsolve.search.relaxators.levels import Level, recipe_for, relaxation_at, spent
+from popsolve.search.tasks import Desk
 from popsolve.solvers import solve_sdp
 from popsolve.solvers.interface import Settings, Solution
 from popsolve.transforms.restriction import Restriction
@@ -47,27 +48,30 @@ class Bounded:
     report: SolverReport | None = None
     value: float | None = None
     atoms: list[Floats] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
 
 
-def bound_on(restricted: Restriction, level: Level, space: Space, detailed: bool, prove: bool = True) -> Bounded:
+def bound_on(
+    restricted: Restriction, level: Level, desk: Desk, options: Options, cutoff: float, detailed: bool, prove: bool
+) -> Bounded:
     """With `prove`, a box that is not finite may cost a second SDP."""
-    options, limits, cutoff, pop = space.options, space.limits, space.incumbent.cutoff, restricted.pop
+    limits, pop = desk.space.limits, restricted.pop
     box, found = Box.of(pop), Bounded(0.0)
     if restricted.empty:
         return Bounded(1e-3, math.inf)
 
     def solve(sdp: SDP, sufficient: float | None = None) -> Solution:
         settings = Settings.of(options, limits, value_tolerance=options.gap / 20, sufficient=sufficient)
-        with timed(space.seconds, "solve"):
-            solution, report = solve_sdp(sdp, options.solver, settings, space.workspaces[level])
+        with timed(found.seconds, "solve"):
+            solution, report = solve_sdp(sdp, options.solver, settings, desk.workspaces[level])
         found.work += spent(sdp, solution.iterations, solution.flops)
         found.report = found.report or report
         return solution
 
     try:
-        with timed(space.seconds, "build"):
+        with timed(found.seconds, "build"):
             bases, settings = partial(relaxation_at, level=level, limits=limits), Settings.of(options, limits)
-            recipe, assembler = recipe_for(pop, level), space.assemblers[level]
+            recipe, assembler = recipe_for(pop, level), desk.assemblers[level]
             built = build(pop, bases, recipe, options.solver, settings, restricted.scale, assembler)
         relaxation, assembly, sdp, sufficient = built.relaxation, built.assembly, built.sdp, None
         if limits.seconds_left <= 0:

@@ -5,7 +5,7 @@ takes the same path on every run.
 """
 
 import math
-from collections.abc import Set
+from collections.abc import Iterator, Set
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,10 +22,15 @@ from popsolve.relaxations.sos.linear_products import linear_products
 from popsolve.relaxations.sos.relaxation import Factor, Multiplier, Relaxation
 from popsolve.runtime.limits import Limits
 from popsolve.sdp.form import SDP
+from popsolve.search.space import Space
+from popsolve.search.tasks import Snapshot
+from popsolve.transforms.restriction import restrict
 
 _DENSE_QUADRATIC = 16
 """Up to this many variables, the quadratic relaxation has one moment matrix for all of them."""
 _WIDEST_CLIQUE = 110
+_HIGHEST_DEGREE = 16
+"""Beyond this, or the problem's own degree, monomial bases are too ill-conditioned to gain anything."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,10 @@ class Level:
     @property
     def order(self) -> int:
         return (self.degree + 1) // 2
+
+    @property
+    def is_lifted(self) -> bool:
+        return self.degree == 2
 
     def __str__(self) -> str:
         return f"degree {self.degree}, {self.shape}"
@@ -92,6 +101,41 @@ def estimate(pop: POP, level: Level) -> float:
         blocks = 1 if level.degree == 2 else 1 + (1 + level.degree % 2) * count * (1 if level.degree % 2 else 0.2)
         cost += 15 * (rows**3 / 6e10 + blocks * (entries**2 + 4 * rows**2) / 4e9 + blocks * entries * 1e-6)
     return cost / (10 if level.shape == "terms" else 1)
+
+
+def levels_for(space: Space, snapshot: Snapshot) -> Iterator[tuple[float, Level]]:
+    """The levels that fit the time limit, with their costs. Those that repeat another are left out."""
+    (root, near, _), seconds = snapshot, space.limits.allowed
+    restricted = quadratic = restrict(space.pop, root, near)
+    if space.pop.degree > 2 and space.limits.seconds_left > 0:
+        quadratic = restrict(space.lifted, root, near)
+    if restricted is None or quadratic is None:
+        return
+    wanted = [Level(2, shape) for shape in ("sparse", "wide", "dense")]
+    lowest = max(3, restricted.pop.degree)
+    for degree in range(lowest, max(_HIGHEST_DEGREE, lowest + 1) + 1):
+        if degree % 2 == 0 or restricted.pop.bounds:
+            wanted += [Level(degree, "sparse"), Level(degree, "dense")]
+    if len(restricted.pop.bounds) < len(restricted.pop.variables) or any(
+        low for low, _ in restricted.pop.bounds.values()
+    ):
+        wanted.append(Level(lowest + lowest % 2, "terms"))
+    seen: list[tuple[int, set[frozenset[int]]]] = []
+    for level in wanted:
+        pop = quadratic.pop if level.degree == 2 else restricted.pop
+        if level.degree > lowest and not any(degree >= level.degree - 2 for degree, _ in seen):
+            continue
+        if space.limits.seconds_left <= 0:
+            return
+        cost = estimate(pop, level)
+        if level == Level(2) and cost > seconds / 2:
+            level, cost = Level(2, "pairs"), estimate(pop, Level(2, "pairs"))
+        if level.shape == "terms":
+            if 0.1 < cost < seconds / 2:
+                yield cost, level
+        elif cost < seconds / 2 and (key := (level.degree, set(cliques_of(pop, level).members))) not in seen:
+            seen.append(key)
+            yield cost, level
 
 
 def spent(sdp: SDP, iterations: int | None, flops: float | None) -> float:

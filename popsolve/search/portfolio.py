@@ -1,0 +1,109 @@
+"""Which relaxators get trees, and which tree gets the next piece of work."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+from popsolve.search.relaxators.levels import levels_for
+from popsolve.search.relaxators.linear import LinearRelaxator
+from popsolve.search.relaxators.moments import MomentRelaxator
+from popsolve.search.space import Space
+from popsolve.search.tasks import Relaxator, Snapshot
+from popsolve.search.tree import Tree
+
+log = logging.getLogger("popsolve.search")
+
+
+class _Waiting(NamedTuple):
+    """A relaxator that gets a tree once the search has done this much work."""
+
+    due: float
+    make: Callable[[], Relaxator]
+
+
+class Portfolio:
+    """Trees of different relaxators cover the same space, and share the best point and the root's box.
+
+    The linear tree is first. A stronger relaxator gets a tree once the search has spent a multiple of what its root
+    will cost. So whichever of "a stronger bound" and "more splits" suits a problem, only a constant factor is lost.
+    """
+
+    def __init__(self, space: Space, linear: LinearRelaxator, use_tests: bool) -> None:
+        self._space, self._linear, self._use_tests = space, linear, use_tests
+        self.trees: list[Tree] = []
+        self._live: list[Tree] = []
+        self._waiting: list[_Waiting] | None = None
+        self._opened_at = 0.0
+        self.programs_work = True
+        """Whether the root's LP had an answer."""
+
+    def choose(self, snapshot: Snapshot, bound: float, work: float) -> Tree | None:
+        """The tree whose turn it is. None if no tree has a node that is not out already."""
+        space, tuning, cutoff = self._space, self._space.tuning, snapshot.cutoff
+        if not self.trees:
+            self._open(self._linear, snapshot, bound, work)
+        self._live = [tree for tree in self._live if self._is_alive(tree, cutoff)]
+        if self._waiting is None:
+            planning = tuning.planning + tuning.planning_each * len(space.linearisation.values)
+            if not (self._live and self.programs_work) or self.trees[0].work >= planning:
+                self._waiting = sorted(self._plan(snapshot), key=lambda waiting: -waiting.due)
+        if self._waiting and (not self._live or self._can_afford(self._waiting[-1].due, work)):
+            self._open(self._waiting.pop().make(), snapshot, bound, work)
+        ready = [tree for tree in self._live if tree.has_work(cutoff)]
+        if not ready:
+            return None
+        leader = max(self._live, key=lambda tree: min(tree.least, cutoff))
+        turn = min(self._live, key=lambda tree: tree.promised / self._share(tree, leader, cutoff))
+        return turn if turn in ready else min(ready, key=lambda tree: tree.promised / self._share(tree, leader, cutoff))
+
+    def _is_alive(self, tree: Tree, cutoff: float) -> bool:
+        if tree.is_waiting:
+            return True
+        hopeless = tree.relaxator is self._linear and tree.is_pinned(cutoff) and tree.work > self._space.tuning.pinned
+        if tree.has_work(cutoff) and tree.work < math.inf and not hopeless:
+            return True
+        tree.retire()
+        return False
+
+    def _share(self, tree: Tree, leader: Tree, cutoff: float) -> float:
+        """Of the leader's work. It falls with the ratio of the tree's gap to the leader's after the same work."""
+        tuning, is_linear = self._space.tuning, tree.relaxator is self._linear
+        if tree is leader or (is_linear and tree.least == leader.least and self.programs_work):
+            return 1.0
+        least, then = tuning.least_linear_share if is_linear and self.programs_work else tuning.least_share, leader.bound_after(tree.work)
+        if tree.least == -math.inf or leader.least == -math.inf:
+            return 1.0 if leader.least == -math.inf and not is_linear else least
+        aim = cutoff if cutoff < math.inf else leader.least + max(1.0, abs(leader.least))
+        gaps = aim - min(tree.least, aim), aim - min(leader.least, aim)
+        if not gaps[0] > 0:
+            return 1.0
+        ratio = min(gaps[1] / gaps[0], 1.0) ** (0.5 if tree.least > then else 1.0 if is_linear else 2.0)
+        return max(least, tuning.follower_share * ratio)
+
+    def _can_afford(self, due: float, work: float) -> bool:
+        """A small problem has dozens of cheap levels. Opened all at once, they would leave no tree time to grow."""
+        tuning = self._space.tuning
+        spaced = len(self.trees) <= tuning.eager_trees or work >= tuning.spacing * self._opened_at
+        return spaced and (due <= work + tuning.advance or not self.programs_work and len(self._live) == 1)
+
+    def _plan(self, snapshot: Snapshot) -> Iterator[_Waiting]:
+        space, tuning = self._space, self._space.tuning
+        for cost, level in levels_for(space, snapshot):
+            patience = tuning.patience if cost < tuning.dear or not self.programs_work else tuning.dear_patience
+            yield _Waiting(patience * cost, partial(MomentRelaxator, level, cost, self._use_tests))
+
+    def _open(self, relaxator: Relaxator, snapshot: Snapshot, bound: float, work: float) -> None:
+        tree, others = Tree(self._space, relaxator, snapshot.root, bound), self._live[1:]
+        if len(self._live) > self._space.tuning.live_trees and not any(other.is_waiting for other in others):
+            self._live.remove(worst := min(others, key=lambda tree: tree.least))
+            worst.retire()
+        self._opened_at = work
+        self.trees.append(tree)
+        self._live.append(tree)
+        log.debug("open %s, cost %.3f, work %.2f", relaxator, relaxator.cost, work)
+
+    @property
+    def live(self) -> list[Tree]:
+        return self._live

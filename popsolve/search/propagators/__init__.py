@@ -1,0 +1,1 @@
+"""Bound tightening beyond interval arithmetic."""

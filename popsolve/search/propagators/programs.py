@@ -1,0 +1,126 @@
+"""Bound tightening by LPs: by the reduced costs of one that has been solved, and by new ones for single variables.
+
+Each bound is proved from multipliers, so that the simplex method's tolerances cannot cut off a feasible point.
+"""
+
+import math
+
+import numpy as np
+
+from popsolve.model.intervals import Sweep, note_change
+from popsolve.recovery.lagrangian import MARGIN
+from popsolve.relaxations.linear.families import STATED, append, key_of
+from popsolve.runtime.arrays import Bools, Floats, Ints, bools, floats, ints
+from popsolve.runtime.compilation import inner, routine
+from popsolve.runtime.kernel_types import Pointer
+from popsolve.runtime.records import Record
+from popsolve.search.relaxators.program import Program, admit, operations, prove, run, separate
+from popsolve.solvers.simplex.tableau import INFEASIBLE, OPTIMAL, read_point
+
+DONE, EMPTY, DOUBTFUL = range(3)
+"""How tightening ends. `DOUBTFUL`: the proof of the last bound needs `bound_without_ranges`."""
+
+_WIDEST = 1e9
+"""A wider interval counts as this, when a solution's distance from a bound is measured."""
+_SEPARATIONS = 3
+"""Rounds of separation for one bound. The rows stay for the next."""
+
+
+class Tightener(Record):
+    """The first `count` of `variables` are minimised and maximised. `turn` counts those bounds, as they are done."""
+
+    program: Program
+    sweep: Sweep
+    variables: Ints
+    count: int
+    turn: int
+    met: Bools
+    costs: Floats
+
+    def __init__(self, program: Program, sweep: Sweep) -> None:
+        count = program.problem.count
+        super().__init__(program=program, sweep=sweep, variables=ints(count), met=bools(2 * count))
+        self.costs = floats(program.problem.width)
+
+
+@routine
+def impose(sweep: Sweep, lower: Pointer, upper: Pointer, variable: int, low: float, high: float) -> bool:
+    """Cut a variable's interval down, for propagation to take up. False if nothing is left of it."""
+    if sweep.terms.integer[variable]:
+        low, high = np.ceil(low), np.floor(high)
+    if low > lower[variable] or high < upper[variable]:
+        lower[variable], upper[variable] = max(low, lower[variable]), min(high, upper[variable])
+        note_change(sweep, variable)
+    return lower[variable] <= upper[variable]  # type: ignore[no-any-return]
+
+
+@routine
+def by_reduced_costs(program: Program, sweep: Sweep, lower: Pointer, upper: Pointer, gap: float) -> None:
+    """A variable cannot leave its bound so far that this costs the `gap` which the last proof leaves to the cutoff."""
+    lagrangian = program.lagrangian
+    for j in range(program.problem.count):
+        slope = abs(lagrangian.reduced[j]) - lagrangian.doubt[j] - MARGIN * lagrangian.sizes[j]
+        if slope > 0 and gap < 0.99 * slope * (upper[j] - lower[j]):
+            end = lower[j] if lagrangian.reduced[j] > 0 else upper[j]
+            reach = (1 + 1e-9) * gap / slope + 1e-14 * abs(end)
+            impose(sweep, lower, upper, j, end - reach, end + reach)
+
+
+@inner
+def _note_met(tightener: Tightener) -> None:
+    rows, z = tightener.program.rows, tightener.program.z
+    for k in range(tightener.count):
+        j = tightener.variables[k]
+        close = tightener.program.tuning.met * min(rows.upper[j] - rows.lower[j], _WIDEST)
+        tightener.met[2 * k] |= z[j] - rows.lower[j] <= close
+        tightener.met[2 * k + 1] |= rows.upper[j] - z[j] <= close
+
+
+@routine
+def begin_tightening(tightener: Tightener, cutoff: float) -> None:
+    """From a program that has just been relaxed."""
+    program, first = tightener.program, tightener.program.rows.count
+    for k in range(2 * tightener.count):
+        tightener.met[k] = False
+    if program.has_point:
+        _note_met(tightener)
+    if cutoff < math.inf:
+        append(program.problem, program.rows, key_of(STATED, 0, 0), cutoff)
+        admit(program, first)
+    tightener.turn = program.tableau.leaning = 0
+
+
+@routine
+def by_programs(tightener: Tightener, lower: Pointer, upper: Pointer) -> int:
+    """Go on from `turn`, until the program's work is spent. A bound that some solution has met is passed over."""
+    program, costs, fresh = tightener.program, tightener.costs, True
+    while tightener.turn < 2 * tightener.count and operations(program) < program.until:
+        turn, tightener.turn = tightener.turn, tightener.turn + 1
+        j, sign = tightener.variables[turn // 2], -1.0 if turn % 2 else 1.0
+        if tightener.met[turn]:
+            continue
+        if fresh:  # the basis suits no costs yet, and with none it is only made feasible
+            run(program, costs, math.inf, True)
+        costs[j] = sign
+        if program.status == OPTIMAL:
+            run(program, costs, math.inf, False)
+        for k in range(_SEPARATIONS + 1):
+            if program.status != OPTIMAL:
+                break
+            read_point(program.tableau, program.z)
+            if k == _SEPARATIONS or not separate(program, True, k == 0, False):
+                _note_met(tightener)
+                break
+            run(program, costs, math.inf, True)
+        fresh = program.status != OPTIMAL
+        bound = -math.inf if tightener.met[turn] else prove(program, costs, 0.0)
+        costs[j] = 0.0
+        if bound == -math.inf and not tightener.met[turn] and program.lagrangian.is_open:
+            return DOUBTFUL
+        low, high = (-math.inf, -bound) if turn % 2 else (bound, math.inf)
+        if bound == math.inf or not impose(tightener.sweep, lower, upper, j, low, high):
+            return EMPTY
+        if program.status == INFEASIBLE:
+            break
+        program.rows.lower[j], program.rows.upper[j] = lower[j], upper[j]
+    return DONE

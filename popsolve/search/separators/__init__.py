@@ -1,0 +1,1 @@
+"""Each finds the rows of one family that a point violates."""

@@ -1,0 +1,153 @@
+"""The constants that steer the search. None of them bears on whether an answer is right."""
+
+from popsolve.runtime.records import Record
+
+
+class Tuning(Record):
+    """The kernels read these too. Work is in nominal seconds (`popsolve.search.work`)."""
+
+    # Separation
+
+    least_violation: float = 1e-7
+    """A row is added if it is violated by this, in the columns' units: a hundred times the simplex's tolerance."""
+    most_rounds: int = 25
+    """Of separation at a node. The root has four times as many."""
+    round_gain: float = 0.05
+    """Tangents and cuts earn another round only by closing this share of the node's gap."""
+    root_gain: float = 0.002
+    """The same at the root, whose cuts all nodes inherit."""
+    cuts_each: int = 100
+    """Of a family in one round, beside one for every other variable."""
+    cut_age: int = 2
+    """A cut is inherited until it has been slack at this many nodes in a row."""
+    row_age: int = 6
+    """The same for one of the problem's own rows, which is more likely to be needed again."""
+    eager_envelopes: int = 400
+    """Up to this many products, a root starts with all their envelopes."""
+
+    # Bound tightening
+
+    node_rounds: int = 8
+    """Of propagation below the root."""
+    node_gain: float = 0.02
+    """There a variable must lose this share of its interval to be propagated further."""
+    resolves: int = 3
+    """How often a node is solved again after its box has shrunk."""
+    resolve_gain: float = 0.15
+    """That takes an integer, or a factor of a product that has lost this share of its interval."""
+    met: float = 1e-3
+    """No LP is solved for a bound that some solution has come within this share of the interval of."""
+    tightened: int = 4
+    """Below the root, LPs tighten the bounds of this many variables: those with the most blame."""
+    tightening_depth: int = 1
+    """They do so at every depth that this divides."""
+
+    # Branching
+
+    whole: float = 1e-6
+    """An integer variable within this of a whole number is not fractional."""
+    reliable: int = 2
+    """Strong branching tries a variable until it has so many results on either side."""
+    trials: int = 8
+    """The most variables that strong branching tries at a node."""
+    lookahead: int = 4
+    """It stops after so many that were no better."""
+    trial_share: float = 0.5
+    """It pauses while it has taken more than this share of a tree's work."""
+    unpriced: float = 0.3
+    """The weight of a constraint's violation as such, beside what its multiplier says that it costs."""
+    by_point: float = 0.7
+    """A continuous variable is cut this far from the middle of its interval towards the relaxation's point."""
+    least_part: float = 0.2
+    """Neither part gets less than this share."""
+    deepest: int = 200
+    """No node is split below this depth and four more for each variable."""
+    narrowest: float = 1e-12
+    """An interval below this share of its ends, or of 1, is not split again: floats would soon run out."""
+    furthest: float = 1e9
+    """Nor is an unbounded one that starts beyond this."""
+    nearly_feasible: float = 1e-6
+    """A relaxation's point is shown to the judge if no row fails by more than this share of its terms."""
+
+    # Tasks and trees
+
+    task: float = 0.01
+    """The work of one task of cheap nodes: long beside its handling, and short beside the wait for a better point."""
+    first_task: float = 5e-4
+    """Tasks grow from this with the search."""
+    overrun: float = 3.0
+    """A dive may take a task beyond its work by this many times that."""
+    longest_program: float = 0.1
+    """The share of the time limit that the LPs of one node may take."""
+    fresh_share: float = 0.15
+    """The share of a task's nodes that come from the queue. The rest are their descendants."""
+    horizon: float = 0.1
+    """Descendants wait in the queue once they have closed this share of the gap."""
+    dive_every: int = 5
+    """But one task in so many dives on regardless, and every other one while there is no point."""
+    queue_bytes: float = 3e8
+    """The most memory for a tree's queue."""
+    queue_share: float = 0.2
+    """The same as a share of `--memory-limit`."""
+    diving_share: float = 0.6
+    """From this share of that on, all tasks dive."""
+    hull_nodes: int = 200
+    """The root's box is cut down to the hull of a tree's nodes if those are at most so many."""
+    course_step: float = 1.1
+    """A tree's bound is noted each time that its work has grown by this factor."""
+    parallel_from: float = 0.03
+    """A search that has done less work is not worth a thread."""
+    all_threads_from: float = 0.5
+    """A root that costs more gets all threads for its SDP."""
+
+    # The root
+
+    root_rounds: int = 8
+    """Of intervals and LPs in turn."""
+    root_allowance: float = 0.03
+    """The work for that."""
+    open_allowance: float = 0.3
+    """The same while a nonlinear variable is unbounded, which no other part copes with as well."""
+    root_share: float = 0.1
+    """It is repeated after a better point, while it has had less than this share of the work."""
+    better: float = 1e-4
+    """A point counts as better for that, and for a heuristic's record, if it gains this share."""
+
+    # The portfolio
+
+    planning: float = 0.005
+    """The linear tree works this long before others are considered."""
+    planning_each: float = 2e-5
+    """And this much longer for each term, which is what considering them costs."""
+    patience: float = 2.0
+    """A moment relaxation gets a tree when the search has done this many times the work of its root."""
+    dear: float = 0.2
+    dear_patience: float = 5.0
+    """The same for a root that costs more than `dear`, where the linear tree works: few of those go anywhere."""
+    advance: float = 0.02
+    """The search is taken to have done this much at its start."""
+    eager_trees: int = 4
+    spacing: float = 1.4
+    """Beyond so many trees, the work must grow by this factor between one and the next."""
+    live_trees: int = 3
+    """Beside the linear one. A further tree takes the place of that with the worst bound."""
+    follower_share: float = 0.7
+    """The work of a tree that is almost as good as the best, as a share of that one's."""
+    least_share: float = 0.04
+    least_linear_share: float = 0.1
+    """No tree gets less. The linear one also finds points, and its bound may stay flat until it closes."""
+    pinned: float = 0.3
+    """After this much work, the linear tree is given up if it has a node that it can neither drop nor split."""
+
+    # Heuristics: their shares of the work, and how those change
+
+    local_share: float = 0.15
+    restart_share: float = 0.1
+    annealing_share: float = 0.1
+    neighbourhood_share: float = 0.15
+    need: float = 3.0
+    """The factor on all shares while there is no point."""
+    hope: float = 0.1
+    """A share is halved when the work since the last success is this more than the work before it."""
+    starved: float = 0.15
+    """It never falls below this factor."""
