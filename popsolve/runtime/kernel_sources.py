@@ -24,6 +24,8 @@ KERNEL_MODULES = (
     "popsolve.search.separators.triangles",
     "popsolve.relaxations.linear.families",
     "popsolve.recovery.lagrangian",
+    "popsolve.search.relaxators.cone",
+    "popsolve.solvers.firstorder.moments",
     "popsolve.search.heuristics.annealing",
     "popsolve.solvers.interior.blocks",
     "popsolve.solvers.interior.newton",

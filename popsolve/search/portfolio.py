@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
+from popsolve.search.relaxators.conic import ConicRelaxator, blocks_of, root_cost
 from popsolve.search.relaxators.levels import levels_for
 from popsolve.search.relaxators.linear import LinearRelaxator
 from popsolve.search.relaxators.moments import MomentRelaxator
@@ -90,9 +93,17 @@ class Portfolio:
 
     def _plan(self, snapshot: Snapshot) -> Iterator[_Waiting]:
         space, tuning = self._space, self._space.tuning
+        if self._may_cut(snapshot) and (blocks := blocks_of(space)):
+            yield _Waiting(tuning.cone_opening * root_cost(space, blocks), partial(ConicRelaxator, space, blocks))
         for cost, level in levels_for(space, snapshot):
             patience = tuning.patience if cost < tuning.dear or not self.programs_work else tuning.dear_patience
             yield _Waiting(patience * cost, partial(MomentRelaxator, level, cost, self._use_tests))
+
+    def _may_cut(self, snapshot: Snapshot) -> bool:
+        """Strong nodes have a method of their own, and so are left out when a solver is named."""
+        space, root = self._space, snapshot.root
+        is_modest = bool((np.abs(root)[:, : len(space.lifted.variables)] < space.tuning.furthest).all())
+        return space.options.solver == "builtin" and is_modest and not space.has_matrices
 
     def _open(self, relaxator: Relaxator, snapshot: Snapshot, bound: float, work: float) -> None:
         tree, others = Tree(self._space, relaxator, snapshot.root, bound), self._live[1:]

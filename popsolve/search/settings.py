@@ -69,6 +69,44 @@ class Tuning(Record):
     nearly_feasible: float = 1e-6
     """A relaxation's point is shown to the judge if no row fails by more than this share of its terms."""
 
+    # Strong nodes
+
+    widest_block: int = 600
+    """More variables than this are shared out among several moment matrices, whatever the time limit."""
+    cone_root_iterations: int = 500
+    cone_root_share: float = 0.25
+    """The blocks are made so small that so many iterations take this share of the time limit."""
+    cone_task: float = 0.5
+    """A root is handed back after this much work, so that its bound counts and its points are used."""
+    sweeps: int = 2
+    """Over the rows in each iteration, to and fro."""
+    first_rho: float = 1.0
+    """The first weight of the primal side, for costs and moment matrices of size 1."""
+    balance: float = 1.0
+    """Later it is kept at this times the ratio of the sides' sizes."""
+    cone_round: int = 25
+    """Iterations between two proofs, each of which is followed by separation."""
+    cone_rounds: int = 200
+    """The most rounds at a node."""
+    cone_span: int = 2
+    """The bound's rise is measured over at least so many."""
+    cone_patience: float = 6.0
+    cone_root_patience: float = 40.0
+    """A node is split when it would take more rounds than this to close its gap at that rate."""
+    cone_settled: float = 1.0
+    cone_unsettled: int = 20
+    """But for so many rounds it waits for the point's value to come within this share of the gap from the bound."""
+    cone_cuts: float = 8.0
+    """Of each kind in a round, for each variable."""
+    cone_violation: float = 2e-3
+    """What a cut must be violated by, on the box scaled to [-1, 1]."""
+    cone_unpriced: float = 0.05
+    """As `unpriced`. An SDP's multipliers say more than an LP's, of which few are not 0."""
+    ellipsoid: float = 0.5
+    """The share of the gap that is given up to make the dual's ellipsoid round."""
+    cone_opening: float = 0.3
+    """Strong nodes get a tree when the search has done this share of their root's work."""
+
     # Tasks and trees
 
     task: float = 0.01

@@ -6,8 +6,8 @@ from popsolve.recovery.lagrangian import Lagrangian
 from popsolve.relaxations.linear.columns import Linearisation
 from popsolve.relaxations.linear.families import FAMILIES, STATED, VARIANTS
 from popsolve.runtime.arrays import Floats, floats
-from popsolve.runtime.compilation import routine
-from popsolve.runtime.kernel_types import Pointer
+from popsolve.runtime.compilation import kernel, routine
+from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.records import Record
 from popsolve.solvers.kernels.loops import clear
 
@@ -82,3 +82,8 @@ def assign(blame: Blame, lagrangian: Lagrangian, z: Pointer, unpriced: float, ga
         out[i] += weight * plain[i]
     total = priced_sum + weight * plain_sum
     blame.violation, blame.convex = worst, (priced_convex + weight * plain_convex) / total if total > 0 else 0.0
+
+
+@kernel
+def assign_blame(blame: Blame, lagrangian: Lagrangian, z: Floats, unpriced: float, gap: float, out: Floats) -> None:
+    assign(blame, lagrangian, at(z, 0), unpriced, gap, at(out, 0))
