@@ -14,8 +14,10 @@ import multiprocessing
 import re
 import statistics
 import sys
+import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -118,8 +120,18 @@ def name_of(path: Path) -> str:
     return re.sub(r"\.(gms|nl|json)(\.gz)?$", "", path.name)
 
 
+_worker = threading.local()
+
+
 def made(run: Run) -> dict[str, Any]:
-    record = (by_popsolve if run.solver == "popsolve" else by_scip)(run)
+    """In a process that this thread keeps warm. SCIP may take it down, which counts as a run without an answer."""
+    if getattr(_worker, "pool", None) is None:
+        _worker.pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+    try:
+        record = _worker.pool.submit(by_popsolve if run.solver == "popsolve" else by_scip, run).result()
+    except BrokenProcessPool:
+        _worker.pool = None
+        record = {"status": "crashed", "bound": None, "objective": None, "seconds": run.seconds, "nodes": 0}
     return {"solver": run.solver, "set": run.group, "name": name_of(run.path), **record}
 
 
@@ -144,10 +156,10 @@ def faults(record: dict[str, Any], known: dict[str, str]) -> list[str]:
         found.append(f"the bound {record['bound']} passes the known value")
     if record["status"] == "infeasible" and excess(0.0, known) is not None:
         found.append("a feasible model is called infeasible")
-    if (record["violation"] or 0.0) > FEASIBLE:
+    if (record.get("violation") or 0.0) > FEASIBLE:
         found.append(f"x violates a constraint by {record['violation']:.1e} of its terms")
-    if record["status"] == "inaccurate":
-        found.append("a point passes a bound")
+    if record["status"] in ("inaccurate", "crashed"):
+        found.append(f"the run ended {record['status']}")
     return found
 
 
@@ -207,7 +219,7 @@ def main() -> int:
     options.out.touch()
     records = {(r["solver"], r["name"]): r for r in map(json.loads, options.out.read_text().splitlines())}
     waiting = [run for run in runs if (run.solver, name_of(run.path)) not in records]
-    with ProcessPoolExecutor(options.jobs, multiprocessing.get_context("spawn")) as pool:
+    with ThreadPoolExecutor(options.jobs) as pool:
         for record in pool.map(made, waiting):
             records[record["solver"], record["name"]] = record
             with options.out.open("a") as out:

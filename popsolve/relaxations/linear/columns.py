@@ -60,12 +60,13 @@ class Linearisation(Record):
         names, count = pop.variables, len(pop.variables)
         super().__init__(count=count, integer=np.array([name in pop.integers for name in names], dtype=bool))
         self.binary: Bools = self.integer & np.array([pop.interval(name) == (0, 1) for name in names], dtype=bool)
-        self._names, self._polynomials, equalities = names, [-pop.objective], [False]
+        self._names, self._polynomials, equalities, stated = names, [-pop.objective], [False], [False]
         for constraint in pop.constraints:
             scalar = isinstance(constraint, Constraint)
             own = [constraint.polynomial] if scalar else [row[k] for k, row in enumerate(constraint.entries)]  # type: ignore[union-attr]
             self._polynomials += own
             equalities += [isinstance(constraint, Constraint) and constraint.relation == "=="] * len(own)
+            stated += [constraint.role != "definition"] * len(own)
         self.height, self.equality = len(equalities), np.array(equalities, dtype=bool)
         self.sides = np.array([-polynomial.constant for polynomial in self._polynomials], np.float64)
 
@@ -78,7 +79,7 @@ class Linearisation(Record):
         codes, values = self._codes(first, second), np.array([value for _, _, value in terms], np.float64)
         own_codes = np.union1d(np.arange(count), codes)
         is_linear = np.bincount(rows[second >= 0], minlength=self.height) == 0
-        linear = is_linear[rows] & (rows > 0)
+        linear = (is_linear & stated)[rows]
         pattern = scipy.sparse.csr_array((np.ones(linear.sum()), (rows[linear], first[linear])), (self.height, count))
         if cliques is None:
             self._known = np.union1d(own_codes, self._completing(own_codes[count:], pattern))

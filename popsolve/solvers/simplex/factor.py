@@ -21,7 +21,7 @@ _FILL = 12
 
 
 class Basis(Record):
-    """The matrix by columns, which variables are `basic`, and the variable at each position (`head`).
+    """The matrix by columns and by rows, which variables are `basic`, and the variable at each position (`head`).
 
     Pivot t is on the row `pivot_rows[t]`, in the kernel's column `pivot_columns[t]`. From `starts[2t]`, `index` and
     `value` hold its column of L, and from `starts[2t + 1]` its row of U. The etas follow them.
@@ -32,6 +32,9 @@ class Basis(Record):
     column_starts: Ints
     column_rows: Ints
     column_values: Floats
+    row_starts: Ints
+    row_columns: Ints
+    row_values: Floats
     basic: Bools
     head: Ints
     pivots: int
@@ -43,10 +46,14 @@ class Basis(Record):
     room: int
     index: Ints
     value: Floats
-    outer_starts: Ints
-    outer_rows: Ints
-    outer_values: Floats
-    """The entries of the kernel's columns in the other rows."""
+    lower_count: int
+    lower_pivots: Ints
+    """The pivots whose columns of L have entries."""
+    upper_starts: Ints
+    """For each pivot, where `work_rows` and `work_values` hold its column of U, with its entries outside the kernel."""
+    outside: Bools
+    positions: Ints
+    """Whether a row is outside the kernel, and the position of each column in it, or else -1."""
     work_rows: Ints
     work_values: Floats
     patterns: Ints
@@ -68,7 +75,9 @@ class Basis(Record):
         self.basic, self.head, steps = bools(width + height), ints(height), height + MOST_UPDATES + 2
         self.pivot_rows, self.pivot_columns, self.reciprocals = ints(steps), ints(steps), floats(steps)
         self.starts, self.index, self.value = ints(2 * steps + 2), ints(self.room), floats(self.room)
-        self.outer_starts, self.outer_rows, self.outer_values = ints(width + 1), ints(entries), floats(entries)
+        self.row_starts, self.row_columns, self.row_values = ints(height + 1), ints(entries), floats(entries)
+        self.lower_pivots, self.upper_starts = ints(height), ints(height + 2)
+        self.outside, self.positions = bools(height), ints(width)
         self.work_rows, self.work_values, self.patterns = ints(self.room), floats(self.room), ints(self.room)
         self.column_runs, self.row_runs, self.row_counts = ints(3 * width), ints(3 * height), ints(height)
         self.variables, self.places, self.waiting = ints(width), ints(width), ints(width)
@@ -81,26 +90,22 @@ def _gather(basis: Basis) -> int:
     head, basic, counts, runs, row_runs = basis.head, basis.basic, basis.row_counts, basis.column_runs, basis.row_runs
     starts, rows, values = basis.column_starts, basis.column_rows, basis.column_values
     work_rows, work_values, patterns = basis.work_rows, basis.work_values, basis.patterns
-    outer_rows, outer_values = basis.outer_rows, basis.outer_values
     for i in range(basis.height):
         head[i], counts[i] = basis.width + i if basic[basis.width + i] else -1, 0
+        basis.outside[i] = basic[basis.width + i]
     count = top = outer = 0
     for j in range(basis.width):
+        basis.positions[j] = -1
         if basic[j]:
-            basis.variables[count], basis.outer_starts[count], runs[3 * count] = j, outer, top
+            basis.variables[count], runs[3 * count], outer = j, top, outer + starts[j + 1] - starts[j]
             for e in range(starts[j], starts[j + 1]):
                 i = rows[e]
-                if head[i] >= 0:
-                    outer_rows[outer], outer_values[outer] = i, values[e]
-                    outer += 1
-                else:
-                    work_rows[top], work_values[top] = i, values[e]
-                    counts[i] += 1
-                    top += 1
+                work_rows[top], work_values[top], counts[i] = i, values[e], counts[i] + (head[i] < 0)
+                top += head[i] < 0
             runs[3 * count + 1] = runs[3 * count + 2] = top - runs[3 * count]
             basis.waiting[count], basis.places[count] = count, -1
             count += 1
-    basis.outer_starts[count], top = outer, 0
+    top = 0
     for i in range(basis.height):
         row_runs[3 * i], row_runs[3 * i + 1], row_runs[3 * i + 2] = top, 0, counts[i]
         top += counts[i]
@@ -188,7 +193,7 @@ def factorise(basis: Basis) -> bool:
             basis.basic[basis.variables[column]] = False
             continue
         row, beside = rows[chosen], top
-        head[row], basis.places[column] = basis.variables[column], row
+        head[row], basis.places[column] = basis.variables[column], pivots
         basis.pivot_rows[pivots], basis.pivot_columns[pivots] = row, column
         basis.reciprocals[pivots], basis.starts[2 * pivots], basis.starts[2 * pivots + 1] = 1 / values[chosen], below, top
         pivots += 1
@@ -235,14 +240,46 @@ def factorise(basis: Basis) -> bool:
                 singletons[stacked] = c
                 stacked += 1
     basis.pivots, basis.updates, basis.starts[2 * pivots] = pivots, 0, top
-    for t in range(pivots):
-        for e in range(basis.starts[2 * t + 1], basis.starts[2 * t + 2]):
-            place = basis.places[index[e]]
-            index[e], value[e] = max(place, 0), value[e] if place >= 0 else 0.0
     for i in range(height):
         if head[i] < 0:
             head[i], basis.basic[basis.width + i] = basis.width + i, True
-    basis.operations += 2 * steps + 30 * pivots
+    basis.operations += 2 * steps + 40 * pivots
+    return _transpose(basis)
+
+
+@routine
+def _transpose(basis: Basis) -> bool:
+    """Lay U out by columns too, so that both solves can pass over zeros."""
+    starts, index, value, upper, pivots = basis.starts, basis.index, basis.value, basis.upper_starts, basis.pivots
+    rows, values, column_starts, outside = basis.work_rows, basis.work_values, basis.column_starts, basis.outside
+    upper[0] = upper[1] = basis.lower_count = 0
+    for t in range(pivots):
+        j = basis.variables[basis.pivot_columns[t]]
+        basis.positions[j], upper[t + 2] = basis.pivot_rows[t], 0
+        for e in range(column_starts[j], column_starts[j + 1]):
+            upper[t + 2] += outside[basis.column_rows[e]]
+        basis.lower_pivots[basis.lower_count] = t
+        basis.lower_count += starts[2 * t + 1] > starts[2 * t]
+    for t in range(pivots):
+        for e in range(starts[2 * t + 1], starts[2 * t + 2]):
+            later = basis.places[index[e]]  # an entry in a rejected column is left as a 0
+            index[e], value[e] = (later, value[e]) if later >= 0 else (t, 0.0)
+            upper[index[e] + 2] += 1
+    for t in range(pivots):
+        upper[t + 2] += upper[t + 1]
+    if upper[pivots + 1] > basis.room:
+        return False
+    for t in range(pivots):
+        for e in range(starts[2 * t + 1], starts[2 * t + 2]):
+            later, index[e] = index[e], basis.pivot_rows[index[e]]
+            rows[upper[later + 1]], values[upper[later + 1]] = basis.pivot_rows[t], value[e]
+            upper[later + 1] += 1
+        j = basis.variables[basis.pivot_columns[t]]
+        for e in range(column_starts[j], column_starts[j + 1]):
+            if outside[basis.column_rows[e]]:
+                rows[upper[t + 1]], values[upper[t + 1]] = basis.column_rows[e], basis.column_values[e]
+                upper[t + 1] += 1
+    basis.operations += 4 * upper[pivots]
     return True
 
 
@@ -250,55 +287,60 @@ def factorise(basis: Basis) -> bool:
 def forward(basis: Basis, b: Pointer) -> None:
     """Overwrite b with the solution of Bx = b."""
     starts, index, value, pivot_rows, pivots = basis.starts, basis.index, basis.value, basis.pivot_rows, basis.pivots
-    outer_starts, outer_rows, outer_values = basis.outer_starts, basis.outer_rows, basis.outer_values
-    reciprocals, columns = basis.reciprocals, basis.pivot_columns
-    for t in range(pivots):
+    upper, rows, values, reciprocals = basis.upper_starts, basis.work_rows, basis.work_values, basis.reciprocals
+    steps = pivots
+    for k in range(basis.lower_count):
+        t = basis.lower_pivots[k]
+        x, e = b[pivot_rows[t]], starts[2 * t]
+        while x != 0 and e < starts[2 * t + 1]:
+            b[index[e]], e, steps = b[index[e]] - value[e] * x, e + 1, steps + 2
+    for t in range(pivots - 1, -1, -1):
         x = b[pivot_rows[t]]
         if x != 0:
-            for e in range(starts[2 * t], starts[2 * t + 1]):
-                b[index[e]] -= value[e] * x
-    for t in range(pivots - 1, -1, -1):
-        x, e = b[pivot_rows[t]], starts[2 * t + 1]
-        while e < starts[2 * t + 2]:
-            x, e = x - value[e] * b[index[e]], e + 1
-        x = b[pivot_rows[t]] = x * reciprocals[t] if abs(x) > _NEGLIGIBLE else 0.0
-        if x != 0:
-            for e in range(outer_starts[columns[t]], outer_starts[columns[t] + 1]):
-                b[outer_rows[e]] -= outer_values[e] * x
+            x = b[pivot_rows[t]] = x * reciprocals[t] if abs(x) > _NEGLIGIBLE else 0.0
+            e, steps = upper[t], steps + 8 + upper[t + 1] - upper[t]
+            while e < upper[t + 1]:
+                b[rows[e]], e = b[rows[e]] - values[e] * x, e + 1
     for t in range(pivots, pivots + basis.updates):
         x = b[pivot_rows[t]]
-        if x != 0:
+        if abs(x) > _NEGLIGIBLE:
             x = b[pivot_rows[t]] = x * reciprocals[t]
+            steps += starts[2 * t + 2] - starts[2 * t]
             for e in range(starts[2 * t], starts[2 * t + 2]):
                 b[index[e]] -= value[e] * x
-    basis.operations += 4 * pivots + starts[2 * (pivots + basis.updates)]
+    basis.operations += steps
 
 
 @routine
 def backward(basis: Basis, b: Pointer) -> None:
     """Overwrite b with the solution of B'y = b."""
     starts, index, value, pivot_rows, pivots = basis.starts, basis.index, basis.value, basis.pivot_rows, basis.pivots
-    outer_starts, outer_rows, outer_values = basis.outer_starts, basis.outer_rows, basis.outer_values
-    reciprocals, columns = basis.reciprocals, basis.pivot_columns
+    reciprocals, outside, positions = basis.reciprocals, basis.outside, basis.positions
+    steps = pivots + basis.height + starts[2 * (pivots + basis.updates)] - starts[2 * pivots]
     for t in range(pivots + basis.updates - 1, pivots - 1, -1):
-        y, e = b[pivot_rows[t]], starts[2 * t]
-        while e < starts[2 * t + 2]:
-            y, e = y - value[e] * b[index[e]], e + 1
-        b[pivot_rows[t]] = y * reciprocals[t]
-    steps = 0
+        y = b[pivot_rows[t]]
+        for e in range(starts[2 * t], starts[2 * t + 2]):
+            y -= value[e] * b[index[e]]
+        b[pivot_rows[t]] = y * reciprocals[t] if abs(y) > _NEGLIGIBLE else 0.0
+    for i in range(basis.height):
+        if b[i] != 0 and outside[i]:
+            for e in range(basis.row_starts[i], basis.row_starts[i + 1]):
+                if positions[basis.row_columns[e]] >= 0:
+                    b[positions[basis.row_columns[e]]] -= basis.row_values[e] * b[i]
     for t in range(pivots):
-        y, e, end = b[pivot_rows[t]], outer_starts[columns[t]], outer_starts[columns[t] + 1]
-        steps += end - e
-        while e < end:
-            y, e = y - outer_values[e] * b[outer_rows[e]], e + 1
-        y = b[pivot_rows[t]] = y * reciprocals[t] if abs(y) > _NEGLIGIBLE else 0.0
+        y = b[pivot_rows[t]]
         if y != 0:
-            for e in range(starts[2 * t + 1], starts[2 * t + 2]):
-                b[index[e]] -= value[e] * y
-    for t in range(pivots - 1, -1, -1):
-        for e in range(starts[2 * t], starts[2 * t + 1]):
-            b[pivot_rows[t]] -= value[e] * b[index[e]]
-    basis.operations += 4 * pivots + steps + starts[2 * (pivots + basis.updates)]
+            y = b[pivot_rows[t]] = y * reciprocals[t] if abs(y) > _NEGLIGIBLE else 0.0
+            e, steps = starts[2 * t + 1], steps + 8 + starts[2 * t + 2] - starts[2 * t + 1]
+            while e < starts[2 * t + 2]:
+                b[index[e]], e = b[index[e]] - value[e] * y, e + 1
+    for k in range(basis.lower_count - 1, -1, -1):
+        t = basis.lower_pivots[k]
+        y, e, steps = b[pivot_rows[t]], starts[2 * t], steps + 4 + starts[2 * t + 1] - starts[2 * t]
+        while e < starts[2 * t + 1]:
+            y, e = y - value[e] * b[index[e]], e + 1
+        b[pivot_rows[t]] = y
+    basis.operations += steps
 
 
 @routine
@@ -308,7 +350,7 @@ def exchange(basis: Basis, position: int, variable: int, column: Pointer) -> Non
     top = basis.starts[2 * t]
     for i in range(basis.height):
         index[top], value[top] = i, column[i]
-        top += abs(column[i]) > _NEGLIGIBLE and i != position
+        top += (abs(column[i]) > _NEGLIGIBLE) & (i != position)
     basis.pivot_rows[t], basis.reciprocals[t], basis.starts[2 * t + 2] = position, 1 / column[position], top
     basis.basic[basis.head[position]], basis.basic[variable], basis.head[position] = False, True, variable
     basis.updates += 1

@@ -46,9 +46,6 @@ class Tableau(Record):
     row_sizes: Floats
     cost_size: float
     cost_offset: float
-    row_starts: Ints
-    row_columns: Ints
-    row_values: Floats
     sides: Floats
     lower: Floats
     upper: Floats
@@ -77,7 +74,6 @@ class Tableau(Record):
     def __init__(self, rows: Rows, stop: Ints) -> None:
         width, height, entries = rows.width, rows.room, rows.entry_room
         super().__init__(rows=rows, basis=Basis(width, height, entries), stop=stop)
-        self.row_starts, self.row_columns, self.row_values = ints(height + 1), ints(entries), floats(entries)
         self.origins, self.units = floats(width), floats(width)
         self.raised, self.candidates = bools(width + height), ints(width + height)
         for name in ("lower", "upper", "x", "true_costs", "costs", "reduced", "weights", "pivot_row", "ratios", "slopes"):
@@ -101,7 +97,7 @@ def load(tableau: Tableau) -> bool:
     rows, basis = tableau.rows, tableau.basis
     width, height, starts, columns, values = rows.width, rows.count, rows.starts, rows.columns, rows.values
     origins, units, natural, largest = tableau.origins, tableau.units, rows.units, tableau.slopes
-    places, own_columns, own_values = basis.column_starts, tableau.row_columns, tableau.row_values
+    places, own_columns, own_values = basis.column_starts, basis.row_columns, basis.row_values
     basis.height, places[0], places[1], top, check = height, 0, 0, 0, 0.0
     for j in range(width):
         origins[j], largest[j], places[j + 2] = min(max(0.0, rows.lower[j]), rows.upper[j]), 0.0, 0
@@ -117,13 +113,13 @@ def load(tableau: Tableau) -> bool:
             top += units[j] > 0
         size = max(size, _CANCELLING * (terms + abs(rows.sides[i])))
         tableau.row_sizes[i] = size = size if size > 1e-300 else 1.0
-        tableau.row_starts[i], tableau.sides[i], reciprocal = first, (rows.sides[i] - shift) / size, 1 / size
+        basis.row_starts[i], tableau.sides[i], reciprocal = first, (rows.sides[i] - shift) / size, 1 / size
         for e in range(first, top):
             j, own_values[e] = own_columns[e], own_values[e] * reciprocal
             largest[j], places[j + 2] = max(largest[j], abs(own_values[e])), places[j + 2] + 1
         tableau.lower[width + i], tableau.upper[width + i] = 0.0 if rows.equality[i] else -math.inf, 0.0
         check += 0 * (size + tableau.sides[i])
-    tableau.row_starts[height] = top
+    basis.row_starts[height] = top
     for j in range(width):
         odd = basis.basic[j] and largest[j] > 1e-200 and (largest[j] < _FAINT or natural[j] == 0)
         largest[j] = 1 / largest[j] if odd else 1.0
@@ -135,7 +131,7 @@ def load(tableau: Tableau) -> bool:
         )
     column_rows, column_values = basis.column_rows, basis.column_values
     for i in range(height):
-        for e in range(tableau.row_starts[i], tableau.row_starts[i + 1]):
+        for e in range(basis.row_starts[i], basis.row_starts[i + 1]):
             j = own_columns[e]
             own_values[e] = column_values[places[j + 1]] = own_values[e] * largest[j]
             column_rows[places[j + 1]] = i
@@ -165,16 +161,17 @@ def aim(tableau: Tableau, costs: Pointer) -> bool:
 @routine
 def row_products(tableau: Tableau, y: Pointer, out: Pointer) -> None:
     """out = the product of y with each variable's column."""
-    width, starts, columns, values = tableau.basis.width, tableau.row_starts, tableau.row_columns, tableau.row_values
+    basis = tableau.basis
+    width, starts, columns, values = basis.width, basis.row_starts, basis.row_columns, basis.row_values
     clear(width, out)
     steps = 0
-    for i in range(tableau.basis.height):
+    for i in range(basis.height):
         weight = out[width + i] = y[i]
         if weight != 0:
             steps += starts[i + 1] - starts[i]
             for e in range(starts[i], starts[i + 1]):
                 out[columns[e]] += weight * values[e]
-    tableau.basis.operations += steps + 3 * width + 10 * tableau.basis.height  # with a pivot's other passes
+    basis.operations += 2 * steps + 2 * width + 6 * basis.height  # with a pivot's other passes
 
 
 @inner
