@@ -22,6 +22,9 @@ from popsolve.transforms.scaling import equilibrated
 _DENSE_WORK = 5e5
 """A problem is small while variables^2 * (variables + constraints), the cost of a dense step, is below this."""
 
+_TINY = 10
+"""Up to this many variables, the dense method comes first. It ends on its bounds exactly, and needs no analysis."""
+
 _NOISE = 2.0**-49
 """The rounding of a sum of terms, as a share of the largest."""
 
@@ -81,7 +84,8 @@ class Descent:
         """Those to try in turn. If `thorough`, a small problem has a second one."""
         if not self.is_small:
             return [interior_point]
-        return [dense_descent, interior_point] if thorough else [dense_descent]
+        tiny = len(self._integer) <= _TINY or self._smooth.has_matrices
+        return [dense_descent, interior_point][:: 1 if tiny else -1][: 1 + thorough]
 
     def measured(self, w: Floats) -> Reached:
         self.work += 2 * self._smooth.cost
@@ -93,7 +97,7 @@ class Descent:
         A method that starts with steps of size 1 gives up where the distances are a billion times that.
         """
         with np.errstate(all="ignore"):
-            slope = self._smooth.jacobian(w)[0] * (box.lower < box.upper)
+            slope = self._smooth.gradient(w) * (box.lower < box.upper)
             slope /= largest(slope)
         best = self.measured(w)
         for length in _LENGTHS[10 * largest(w) >= _LENGTHS] if np.isfinite(slope).all() else ():

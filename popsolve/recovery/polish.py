@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from popsolve.model.box import Box
 from popsolve.model.intervals import Sweep, interval_terms
 from popsolve.model.numbers import nearest, quotient, rational
 from popsolve.model.problem import POP, Point
@@ -16,6 +17,9 @@ from popsolve.runtime.limits import Limits, TimeUp
 from popsolve.transforms.frame import normalise
 from popsolve.transforms.undo import Undo
 from popsolve.transforms.variables import contradiction
+
+_FORCED = 1e-9
+"""An interval that propagation leaves this narrow is one value."""
 
 _WORTH_JUDGING = 1e-5
 """A point with a larger violation, relative to its constraints' terms, is not shown to the judge."""
@@ -96,8 +100,15 @@ class LocalSearch:
         descent, end, best = self.descent, self.work + allowance, None
         start = descent.measured(descent.inside(w))
         box = descent.held(start.w)
-        if self._hopeless or (self.pop.integers and self._propagator.narrow(box) is None):
+        if self._hopeless or (narrowed := self._propagator.narrow(box) if self.pop.integers else box) is None:
             return None
+        # What the integers force to a bound is held there, or the problem would have no interior.
+        forced = narrowed.upper - narrowed.lower <= _FORCED * np.maximum(1.0, np.abs(narrowed.lower))
+        at_lower, at_upper = forced & (narrowed.lower == box.lower), forced & (narrowed.upper == box.upper)
+        if self.pop.integers and (at_lower | at_upper).any():
+            ends = np.where(at_lower, box.lower, box.upper)
+            box = Box(*(np.where(at_lower | at_upper, ends, end) for end in box))
+            start = descent.measured(np.clip(start.w, *box))
         for method in descent.methods(thorough) if (box.lower < box.upper).any() else ():
             if self.work >= end or self._limits.seconds_left <= 0:
                 break

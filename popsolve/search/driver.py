@@ -270,6 +270,7 @@ class Search:
     def _close_root(self, desk: Desk) -> None:
         """Bound the variables that the expansion leaves open, by the model as it is written."""
         root, count = desk.sweep.narrow(self.root, self.incumbent.cutoff), len(self.pop.variables)
+        self.root = root or self.root
         if root is not None and not root.finite[:count].all():
             floor, box = box_below(self.model, self.pop, self.undo, self.incumbent.cutoff)
             self._root_bound = max(self._root_bound, floor)

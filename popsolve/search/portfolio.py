@@ -2,12 +2,13 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from popsolve.model.box import Box
 from popsolve.search.relaxators.conic import ConicRelaxator, blocks_of, root_cost
 from popsolve.search.relaxators.levels import levels_for
 from popsolve.search.relaxators.linear import LinearRelaxator
@@ -37,7 +38,9 @@ class Portfolio:
         self._space, self._linear, self._use_tests = space, linear, use_tests
         self.trees: list[Tree] = []
         self._live: list[Tree] = []
-        self._waiting: list[_Waiting] | None = None
+        self._waiting: list[_Waiting] = []
+        self._has_cone = self._has_levels = False
+        self._cone_root: Box | None = None
         self._opened_at = 0.0
         self.programs_work = True
         """Whether the root's LP had an answer."""
@@ -48,10 +51,12 @@ class Portfolio:
         if not self.trees:
             self._open(self._linear, snapshot, bound, work)
         self._live = [tree for tree in self._live if self._is_alive(tree, cutoff)]
-        if self._waiting is None:
-            planning = tuning.planning + tuning.planning_each * len(space.linearisation.values)
-            if not (self._live and self.programs_work) or self.trees[0].work >= planning:
-                self._waiting = sorted(self._plan(snapshot), key=lambda waiting: -waiting.due)
+        if not self._has_cone and self._cone_root is not snapshot.root:
+            self._plan_cone(snapshot)
+        planning = tuning.planning + tuning.planning_each * len(space.linearisation.values)
+        if not self._has_levels and (work >= planning or not (self._live and self.programs_work)):
+            self._has_levels = True
+            self._wait(self._plan(snapshot))
         if self._waiting and (not self._live or self._can_afford(self._waiting[-1].due, work)):
             self._open(self._waiting.pop().make(), snapshot, bound, work)
         ready = [tree for tree in self._live if tree.has_work(cutoff)]
@@ -93,17 +98,20 @@ class Portfolio:
 
     def _plan(self, snapshot: Snapshot) -> Iterator[_Waiting]:
         space, tuning = self._space, self._space.tuning
-        if self._may_cut(snapshot) and (blocks := blocks_of(space)):
-            yield _Waiting(tuning.cone_opening * root_cost(space, blocks), partial(ConicRelaxator, space, blocks))
         for cost, level in levels_for(space, snapshot):
             patience = tuning.patience if cost < tuning.dear or not self.programs_work else tuning.dear_patience
             yield _Waiting(patience * cost, partial(MomentRelaxator, level, cost, self._use_tests))
 
-    def _may_cut(self, snapshot: Snapshot) -> bool:
-        """Strong nodes have a method of their own, and so are left out when a solver is named."""
-        space, root = self._space, snapshot.root
-        is_modest = bool((np.abs(root)[:, : len(space.lifted.variables)] < space.tuning.furthest).all())
-        return space.options.solver == "builtin" and is_modest and not space.has_matrices
+    def _plan_cone(self, snapshot: Snapshot) -> None:
+        """Strong nodes need a finite box. They have a method of their own, so a named solver leaves them out."""
+        space, self._cone_root = self._space, snapshot.root
+        is_modest = bool((np.abs(snapshot.root)[:, : len(space.lifted.variables)] < space.tuning.furthest).all())
+        if space.options.solver == "builtin" and is_modest and not space.has_matrices and (blocks := blocks_of(space)):
+            self._has_cone, due = True, space.tuning.advance + space.tuning.cone_opening * root_cost(space, blocks)
+            self._wait([_Waiting(due, partial(ConicRelaxator, space, blocks))])
+
+    def _wait(self, more: Iterable[_Waiting]) -> None:
+        self._waiting = sorted([*self._waiting, *more], key=lambda waiting: -waiting.due)
 
     def _open(self, relaxator: Relaxator, snapshot: Snapshot, bound: float, work: float) -> None:
         tree, others = Tree(self._space, relaxator, snapshot.root, bound), self._live[1:]

@@ -115,8 +115,9 @@ class Tuning(Record):
     """Tasks grow from this with the search."""
     overrun: float = 3.0
     """A dive may take a task beyond its work by this many times that."""
-    longest_program: float = 0.1
-    """The share of the time limit that the LPs of one node may take."""
+    longest_program: float = 0.03
+    program_share: float = 0.2
+    """A node is handed back unfinished after so much work, and this share of what its tree has done."""
     fresh_share: float = 0.15
     """The share of a task's nodes that come from the queue. The rest are their descendants."""
     horizon: float = 0.1
@@ -142,9 +143,9 @@ class Tuning(Record):
 
     root_rounds: int = 8
     """Of intervals and LPs in turn."""
-    root_allowance: float = 0.03
+    root_allowance: float = 0.02
     """The work for that."""
-    open_allowance: float = 0.3
+    open_allowance: float = 0.2
     """The same while a nonlinear variable is unbounded, which no other part copes with as well."""
     root_share: float = 0.1
     """It is repeated after a better point, while it has had less than this share of the work."""
@@ -155,7 +156,7 @@ class Tuning(Record):
 
     planning: float = 0.005
     """The linear tree works this long before others are considered."""
-    planning_each: float = 2e-5
+    planning_each: float = 4e-5
     """And this much longer for each term, which is what considering them costs."""
     patience: float = 2.0
     """A moment relaxation gets a tree when the search has done this many times the work of its root."""

@@ -23,7 +23,7 @@ _SHRUNK = 0.9
 class Tightened:
     """`box` is None if it holds no point of interest. `point` is the LP's solution.
 
-    `leaning` says that the LP's bound needed no proof for columns without ranges, and `solved` that it had an answer.
+    `leaning` says that the LP's bound needed no proof for columns without ranges, and `solved` that it did not fail.
     """
 
     box: Box | None
@@ -48,7 +48,7 @@ def tightened(box: Box, snapshot: Snapshot, desk: Desk, allowance: float, rounds
         if found.box is None or space.limits.seconds_left <= 0:
             break
         box, node = found.box, root_node(found.box, -math.inf)
-        found.bound = max(found.bound, sweep.least_objective(box), _relaxed(explorer, node, found))
+        found.bound = max(found.bound, sweep.least_objective(box), _relaxed(explorer, node, found, allowance))
         if found.bound >= cutoff:
             found.box = None
             break
@@ -68,15 +68,16 @@ def tightened(box: Box, snapshot: Snapshot, desk: Desk, allowance: float, rounds
     return found
 
 
-def _relaxed(explorer: Explorer, node: Floats, found: Tightened) -> float:
+def _relaxed(explorer: Explorer, node: Floats, found: Tightened, allowance: float) -> float:
+    operations = work.operations_in(max(allowance, explorer.tuning.longest_program))
     program, box = explorer.program, box_of(node, explorer.splitter.count)
     program.leaning = found.leaning = not (np.isinf(box.lower) & np.isinf(box.upper)).any()
-    relax_root(explorer, node)
+    relax_root(explorer, node, operations)
     if program.leaning and program.proved == -math.inf and program.status != UNFINISHED and not box.finite.all():
         program.leaning = found.leaning = False
-        relax_root(explorer, node)
+        relax_root(explorer, node, operations)
     found.point = program.z[: len(box.lower)].copy() if program.has_point else found.point
-    found.solved = program.status not in (UNFINISHED, FAILED)
+    found.solved = program.status != FAILED
     if program.bound >= explorer.cutoff or not program.lagrangian.is_open:
         return program.bound
     bound, spent = open_proof(program)

@@ -41,7 +41,7 @@ from popsolve.search.relaxators.program import Program, operations, relax, resto
 from popsolve.search.settings import Tuning
 from popsolve.solvers.kernels.loops import copy
 from popsolve.solvers.kernels.native import peek
-from popsolve.solvers.simplex.tableau import OPTIMAL
+from popsolve.solvers.simplex.tableau import OPTIMAL, UNFINISHED
 
 RELAXED, INTEGRAL, NEARLY_FEASIBLE = range(3)
 """The kinds of points that are kept for the heuristics: the last of the first kind, and the lowest of the others."""
@@ -54,6 +54,8 @@ _CONVEX_ROUNDS = 12
 """How often a node is relaxed again, instead of being split, while tangents can take most of the blame away."""
 _NODE_OPERATIONS = 1500
 """What a node costs beside the loops that are counted."""
+_LEAST_TRIAL = 100_000
+"""A trial of strong branching may take this many operations, and twice those of the node itself."""
 _PAYING = 0.02
 """A family of cuts or a tightening is used at every node while this share of its uses pays."""
 _RETRY = 30
@@ -61,7 +63,7 @@ _RETRY = 30
 
 
 class Explorer(Record):
-    """Nodes whose bounds reach the `horizon` are set `aside`. One LP may take `longest` operations.
+    """Nodes whose bounds reach the `horizon` are set `aside`. So is one whose LPs take over `longest` operations.
 
     `doubtful` counts the nodes on top of the stack to which an unfinished proof of the program applies, or is -1.
     `tally` holds the tree's counts of uses and successes: of cuts, of tightening, and the work in strong branching
@@ -230,6 +232,10 @@ def _process(explorer: Explorer, node: Pointer, length: int) -> None:
         if not length:
             return
         cost = cost or _spent(explorer) - start
+        if program.status == UNFINISHED:  # it goes on from this basis, when its tree has the turn again
+            node[ORIGIN], node[VALUE] = NARROWED, -math.inf
+            push(explorer.aside, node, length)
+            return
         is_open = program.lagrangian.is_open != 0
         if is_open:
             break
@@ -252,7 +258,7 @@ def _process(explorer: Explorer, node: Pointer, length: int) -> None:
     start = _spent(explorer)
     patient = explorer.tally[4] <= tuning.trial_share * explorer.tally[5] or node[DEPTH] == 0
     most = tuning.trials if patient and splitter.group < 0 and not is_open and node[VALUE] > -math.inf else 0
-    j = choose(explorer.trials, node, length, explorer.cutoff, most, min(2 * cost + 100_000, explorer.longest // 20))
+    j = choose(explorer.trials, node, length, explorer.cutoff, most, min(2 * cost + _LEAST_TRIAL, explorer.longest // 16))
     explorer.tally[4] += _spent(explorer) - start
     branch(splitter, node, length, stack, j, explorer.trials.down, explorer.trials.up)
     explorer.doubtful = stack.count - before if is_open else -1
@@ -283,11 +289,11 @@ def explore(explorer: Explorer, allowance: int, overrun: int) -> None:
 
 
 @kernel
-def relax_root(explorer: Explorer, node: Floats) -> None:
+def relax_root(explorer: Explorer, node: Floats, allowance: int) -> None:
     """Relax a box from a cold start, in the way that tightening goes on from."""
     program, tuning, count = explorer.program, explorer.tuning, explorer.splitter.count
     restore(program, at(node, BOX), at(node, BOX + count), at(node, 0), 0)
-    program.until = operations(program) + explorer.longest
+    program.until = operations(program) + allowance
     relax(program, explorer.cutoff, tuning.most_rounds, tuning.round_gain, True)
 
 

@@ -24,9 +24,7 @@ from popsolve.solvers.simplex.tableau import INFEASIBLE
 def new_explorer(space: Space) -> Explorer:
     tuning, sweep = space.tuning, space.new_sweep()
     sweep.rounds, sweep.gain = tuning.node_rounds, tuning.node_gain
-    explorer = Explorer(Program(space.linearisation, tuning, space.stop), sweep, space.new_splitter())
-    explorer.longest = work.operations_in(tuning.longest_program * space.limits.allowed + tuning.task)
-    return explorer
+    return Explorer(Program(space.linearisation, tuning, space.stop), sweep, space.new_splitter())
 
 
 def row_sizes(problem: Linearisation, snapshot: Snapshot) -> Floats:
@@ -93,11 +91,12 @@ def _explored(order: Order, desk: Desk, lessons: Floats, leaning: bool) -> Outco
     history[:], explorer.tally[:], explorer.values[:] = lessons[:-TALLIES], lessons[-TALLIES:], math.inf
     fitting = int(np.searchsorted(np.cumsum([len(node) for node in order.nodes]), stack.room // 2))
     stack.fill(order.nodes[:fitting][::-1])
-    explorer.horizon, explorer.aside.count = order.horizon, 0
+    explorer.horizon, explorer.aside.count, tuning = order.horizon, 0, desk.space.tuning
+    explorer.longest = work.operations_in(tuning.longest_program) + int(tuning.program_share * explorer.tally[-1])
     operations, nodes, solves, proofs = explorer.operations, explorer.nodes, program.solves, 0.0
     while True:
         left = work.operations_in(order.allowance - proofs) - (explorer.operations - operations)
-        explore(explorer, left, left + work.operations_in(desk.space.tuning.overrun * order.allowance))
+        explore(explorer, left, left + work.operations_in(tuning.overrun * order.allowance))
         if explorer.doubtful < 0:
             break
         bound, spent = open_proof(program)

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,18 @@ import numpy as np
 from popsolve.runtime.arrays import Floats
 from popsolve.solvers.local.effort import Effort, ExhaustedError
 from popsolve.solvers.local.smooth import SmoothProblem
-from popsolve.solvers.local.standard import scaled_start
+
+
+def scaled_start(x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """A unit for each variable, and a point close to x in those units."""
+    unit = np.minimum(np.where(upper > lower, upper - lower, 1.0), np.maximum(1.0, np.abs(x) / 8))
+    # The mean of symmetric minimisers is a saddle point, where a search would not move.
+    return unit, np.clip(x / unit + _nudge(len(x)), lower / unit, upper / unit)
+
+
+@lru_cache(maxsize=4)
+def _nudge(count: int) -> Floats:
+    return 1e-3 * np.random.default_rng(0).uniform(-1, 1, count)
 
 
 def dense_descent(smooth: SmoothProblem, x: Floats, lower: Floats, upper: Floats, effort: Effort) -> Floats:

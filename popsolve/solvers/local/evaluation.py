@@ -1,86 +1,146 @@
 """Values and derivatives of many polynomials at once."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from itertools import chain
 
 import numpy as np
-import scipy.sparse
 
-from popsolve.model.monomials import encode
 from popsolve.model.polynomial import Polynomial
-from popsolve.runtime.arrays import Bools, Floats, Ints, Sparse
+from popsolve.runtime.arrays import Floats, Ints, floats, offsets, position_in_segment, segment_of
+from popsolve.runtime.compilation import inner, kernel, routine
+from popsolve.runtime.kernel_types import Pointer, at
+from popsolve.runtime.records import Record
+from popsolve.solvers.kernels.loops import clear
 
-_ONE = np.ones(1)
 
+class Derivatives(Record):
+    """Polynomial i has the terms from `starts[i]`, and a term is its coefficient times powers of variables.
 
-class Derivatives:
+    `evaluate` fills `levels`, and `sizes` with each one's largest term or 1. `differentiate` fills `slopes`, which is
+    the Jacobian in compressed rows, and `curvatures`, the Hessian's entries at `pair_rows` >= `pair_columns`.
+    """
+
+    count: int
+    height: int
+    starts: Ints
+    coefficients: Floats
+    factor_starts: Ints
+    variables: Ints
+    powers: Ints
+    levels: Floats
+    sizes: Floats
+    slope_starts: Ints
+    slope_columns: Ints
+    slope_places: Ints
+    slopes: Floats
+    pairs: int
+    pair_rows: Ints
+    pair_columns: Ints
+    pair_places: Ints
+    curvatures: Floats
+    size: int
+
     def __init__(self, polynomials: Sequence[Polynomial], names: Sequence[str]) -> None:
-        number = {name: index for index, name in enumerate(names, 1)}
-        width = max([1, *(p.degree for p in polynomials)])
-        self._shape = (len(polynomials), len(names))
-        self._factors = encode((m for p in polynomials for m in p.terms), number, width).T.astype(np.intp)
-        self._values = np.array([value for p in polynomials for value in p.terms.values()], np.float64)
-        self._owner = np.repeat(np.arange(len(polynomials)), [len(p.terms) for p in polynomials])
-        self.size = self._factors.size
-        self._real = self._factors > 0
-        self._rows = np.broadcast_to(self._owner, self._factors.shape)[self._real]
-        self._columns = self._factors[self._real] - 1
+        number, count, height = {name: k for k, name in enumerate(names)}, len(names), len(polynomials)
+        super().__init__(count=count, height=height, levels=floats(height), sizes=floats(height))
+        monomials = [m for p in polynomials for m in p.terms]
+        self.starts = offsets([len(p.terms) for p in polynomials])
+        self.coefficients = np.array([value for p in polynomials for value in p.terms.values()], np.float64)
+        written = np.fromiter(map(number.__getitem__, chain.from_iterable(monomials)), np.int64)
+        owner = np.repeat(np.arange(len(monomials)), np.fromiter(map(len, monomials), np.int64))
+        first = np.flatnonzero((np.diff(written, prepend=-1) != 0) | (np.diff(owner, prepend=-1) != 0))
+        self.variables, self.powers, owner = written[first], np.diff(first, append=len(written)), owner[first]
+        self.factor_starts, width = offsets(np.bincount(owner, minlength=len(monomials))), max(count, 1)
 
-    def _terms(self, x: Floats) -> Floats:
-        terms: Floats = self._values * np.concatenate((_ONE, x))[self._factors].prod(axis=0)
-        return terms
+        entries, self.slope_places = np.unique(segment_of(self.starts)[owner] * width + self.variables, return_inverse=True)
+        self.slope_rows, self.slope_columns = np.divmod(entries, width)
+        self.slope_starts, self.slopes = offsets(np.bincount(self.slope_rows, minlength=height)), floats(len(entries))
+
+        # Each factor pairs with the earlier ones of its term, and with itself if it is a power.
+        earlier = position_in_segment(self.factor_starts)
+        spans = offsets(earlier + (self.powers > 1))
+        own = segment_of(spans)
+        a, b = self.variables[own], self.variables[own - earlier[own] + position_in_segment(spans)]
+        entries, self.pair_places = np.unique(np.maximum(a, b) * width + np.minimum(a, b), return_inverse=True)
+        self.pair_rows, self.pair_columns = np.divmod(entries, width)
+        self.pairs, self.curvatures, self.size = len(entries), floats(len(entries)), len(monomials) + len(written) + len(own)
 
     def values(self, x: Floats) -> Floats:
-        return np.bincount(self._owner, self._terms(x), self._shape[0]).astype(np.float64)
+        _evaluate(self, x)
+        return self.levels.copy()
 
     def magnitudes(self, x: Floats) -> Floats:
-        """For each polynomial, its largest term, or 1 if that is more."""
-        magnitudes = np.ones(self._shape[0])
-        np.maximum.at(magnitudes, self._owner, np.abs(self._terms(x)))
-        return magnitudes
+        _evaluate(self, x)
+        return self.sizes.copy()
 
-    def _partials(self, x: Floats) -> Floats:
-        partials: Floats = _without_each(np.concatenate((_ONE, x))[self._factors], self._values)[self._real]
-        return partials
+    def jacobian(self, x: Floats, rows: int | None = None) -> Floats:
+        """Dense, and of the first rows only if a number is given."""
+        _differentiate(self, x, floats(self.height))
+        rows = self.height if rows is None else rows
+        jacobian, end = np.zeros((rows, self.count)), self.slope_starts[rows]
+        jacobian[self.slope_rows[:end], self.slope_columns[:end]] = self.slopes[:end]
+        return jacobian
 
-    def jacobian(self, x: Floats) -> Floats:
-        rows, columns = self._shape
-        flat = np.bincount(self._rows * columns + self._columns, self._partials(x), rows * columns)
-        return flat.astype(np.float64).reshape(self._shape)
-
-    def sparse_jacobian(self, x: Floats) -> Sparse:
-        return scipy.sparse.csr_array((self._partials(x), (self._rows, self._columns)), shape=self._shape)
-
-    @cached_property
-    def _pairs(self) -> tuple[list[tuple[Ints, Bools]], Ints, Ints]:
-        """For each place in a term, the terms with a variable there and later, and where; then all those pairs."""
-        places, rows, columns = [], [], []
-        for place, real in enumerate(self._real):
-            terms = np.flatnonzero(real & self._real[place + 1 :].any(axis=0))
-            later = self._real[place + 1 :, terms]
-            places.append((terms, later))
-            rows.append(np.broadcast_to(self._factors[place, terms], later.shape)[later] - 1)
-            columns.append(self._factors[place + 1 :, terms][later] - 1)
-        return places, np.concatenate(rows + columns), np.concatenate(columns + rows)
-
-    def hessian(self, x: Floats, weights: Floats) -> Sparse:
-        """The Hessian of a weighted sum of the polynomials. Its pattern is the same at every point."""
-        places, rows, columns = self._pairs
-        factors, leading = np.concatenate((_ONE, x))[self._factors], self._values * weights[self._owner]
-        entries = []
-        for place, (terms, later) in enumerate(places):
-            entries.append(_without_each(factors[place + 1 :, terms], leading[terms])[later])
-            leading = leading * factors[place]
-        return scipy.sparse.csr_array((np.concatenate(entries * 2), (rows, columns)), shape=(len(x), len(x)))
+    def objective_curvatures(self, x: Floats) -> Floats:
+        """The entries of the first polynomial's Hessian. `slopes` are then those at x too."""
+        _differentiate(self, x, np.eye(1, self.height)[0])
+        return self.curvatures
 
 
-def _without_each(factors: Floats, coefficients: Floats) -> Floats:
-    """For each factor of each term, which is a column: the term without that factor."""
-    others = np.empty((len(factors), len(coefficients)))
-    before, after = coefficients, None
-    for place, factor in enumerate(factors):
-        others[place], before = before, before * factor
-    for place in range(len(factors) - 1, 0, -1):
-        after = factors[place] if after is None else after * factors[place]
-        others[place - 1] *= after
-    return others
+@inner
+def _power(base: float, exponent: int) -> float:
+    value = 1.0
+    while exponent > 0:
+        value, exponent = value * base, exponent - 1
+    return value
+
+
+@inner
+def _derived(functions: Derivatives, x: Pointer, term: int, first: int, second: int) -> float:
+    """A term, differentiated by the variables of two of its factors, or by none for -1."""
+    value, factor = functions.coefficients[term], functions.factor_starts[term]
+    while factor < functions.factor_starts[term + 1]:
+        power = functions.powers[factor]
+        if factor == first:
+            value, power = value * power, power - 1
+        if factor == second:
+            value, power = value * power, power - 1
+        value, factor = value * _power(x[functions.variables[factor]], power), factor + 1
+    return value  # type: ignore[no-any-return]
+
+
+@routine
+def evaluate(functions: Derivatives, x: Pointer) -> None:
+    for i in range(functions.height):
+        level, size = 0.0, 1.0
+        for term in range(functions.starts[i], functions.starts[i + 1]):
+            value = _derived(functions, x, term, -1, -1)
+            level, size = level + value, max(size, abs(value))
+        functions.levels[i], functions.sizes[i] = level, size
+
+
+@routine
+def differentiate(functions: Derivatives, x: Pointer, weights: Pointer) -> None:
+    clear(functions.slope_starts[functions.height], functions.slopes)
+    clear(functions.pairs, functions.curvatures)
+    pair = 0
+    for i in range(functions.height):
+        for term in range(functions.starts[i], functions.starts[i + 1]):
+            first = functions.factor_starts[term]
+            for factor in range(first, functions.factor_starts[term + 1]):
+                functions.slopes[functions.slope_places[factor]] += _derived(functions, x, term, factor, -1)
+                for other in range(first, factor + (functions.powers[factor] > 1)):
+                    if weights[i] != 0:
+                        curvature = weights[i] * _derived(functions, x, term, factor, other)
+                        functions.curvatures[functions.pair_places[pair]] += curvature
+                    pair += 1
+
+
+@kernel
+def _evaluate(functions: Derivatives, x: Floats) -> None:
+    evaluate(functions, at(x, 0))
+
+
+@kernel
+def _differentiate(functions: Derivatives, x: Floats, weights: Floats) -> None:
+    differentiate(functions, at(x, 0), at(weights, 0))

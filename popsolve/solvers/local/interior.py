@@ -1,38 +1,37 @@
-"""A sparse primal-dual interior-point method for local search.
-
-It has the filter line search of Wächter and Biegler's Ipopt. An LU factorisation gives no inertia, so the Hessian
-is shifted until the step has positive curvature along the constraints, as Chiang and Zavala propose. Only in small
-systems is the inertia counted too.
-"""
+"""A sparse primal-dual interior-point method for local search: its start, and the order of its steps."""
 
 import contextlib
-import itertools
 import math
 
 import numpy as np
 
-from popsolve.runtime.arrays import Floats, Sparse, largest
+from popsolve.errors import TooLargeError
+from popsolve.runtime.arrays import Floats, largest
+from popsolve.runtime.limits import TimeUp
+from popsolve.solvers.local.descent import scaled_start
 from popsolve.solvers.local.effort import Effort, ExhaustedError
-from popsolve.solvers.local.kkt import NewtonSystem
-from popsolve.solvers.local.restoration import restoring_steps
+from popsolve.solvers.local.iterate import FEASIBLE, LocalIterate, refresh_iterate
 from popsolve.solvers.local.smooth import SmoothProblem
-from popsolve.solvers.local.standard import StandardForm, longest_step
+from popsolve.solvers.local.steps import BLOCKED, ENDED, descend, restore
 
-_STEPS = (100, 300)
-"""The most steps for the largest problems and for small ones, those that restore feasibility included."""
+_STEPS = 500
+"""The most steps, those that restore feasibility included."""
 _SHALLOW, _DEEP = 0.01, 1.0
 """How far inside the bounds the first and the second search start."""
 _RESTORATIONS = 4
 """A search that has met no feasible point is given up when it has needed this many."""
-_LAST_STEPS = 40
-"""The most steps from an unfinished search to a feasible point."""
+_RESTORING_STEPS, _LAST_STEPS = 100, 40
+"""The most steps of one of those, and from an unfinished search to a feasible point."""
+_PATIENCE = 12
+"""A restoration ends when this many steps have not taken a tenth off the squared residual."""
 _RESERVE = 0.2
-"""The share of the allowance that is kept for those steps."""
-_SOFTNESS = 1e-11
-"""The regularisation of the multipliers' step, which lets equalities be dependent."""
-_REACH = 1e3
-"""No step along the constraints is longer than this many times the size of the point."""
-_DIVERGED = 1e30
+"""The share of the allowance that is kept for the last steps."""
+_STEEPEST = 100
+"""Functions with a steeper gradient at the start are scaled down to this."""
+_ROOM = 1e-11
+"""Bounds are widened by this, so that there is an interior even where the constraints force a variable to a bound."""
+_START, _STEP, _OPERATION = 3e-4, 6e-6, 1e-9
+"""Nominal seconds: for a search, for a step, and for an entry that a step goes over."""
 
 
 def interior_point(smooth: SmoothProblem, x: Floats, lower: Floats, upper: Floats, effort: Effort) -> Floats:
@@ -40,163 +39,97 @@ def interior_point(smooth: SmoothProblem, x: Floats, lower: Floats, upper: Float
 
     If that search finds no feasible point, a second one starts further from the bounds, and seeks feasibility first.
     """
-    form = StandardForm(smooth, x, lower, upper, effort)
-    steps, late = int(np.clip(1e6 / form.size, *_STEPS)), (1 - _RESERVE) * effort.allowance
+    try:
+        state = smooth.iterate(effort)
+    except (ExhaustedError, TimeUp, TooLargeError):
+        return x
+    search = _Search(state, *smooth.factored.extended(x, lower, upper), effort)
+    steps, late = _STEPS, (1 - _RESERVE) * effort.allowance
     with contextlib.suppress(ExhaustedError):
         for second in (False, True):
-            search = _Search(form, form.start(_DEEP if second else _SHALLOW), effort)
+            search.start(_DEEP if second else _SHALLOW)
             if second:
                 search.restore(1e-6, steps)
             while search.steps < steps and effort.work < late and search.advance():
                 pass
-            if not form.record(search.v):
+            if not refresh_iterate(state):
                 search.restore(0.0, _LAST_STEPS)
             steps -= search.steps
-            if form.feasible or steps <= 0:
+            if state.best_violation <= FEASIBLE or steps <= 0:
                 break
-    return form.best
+    return state.best[: len(x)].copy()
 
 
 class _Search:
-    """The iterate v, with multipliers y for c(v) = 0 and z for the bounds, and the barrier's weight mu."""
+    def __init__(self, state: LocalIterate, x: Floats, lower: Floats, upper: Floats, effort: Effort) -> None:
+        self._state, self._effort, functions, count = state, effort, state.functions, state.count
+        self.steps = self._restorations = self._counted = 0
+        free = lower < upper
+        state.units[:], self._w = scaled_start(x, lower, upper)
+        state.x[:], state.best[:] = np.where(free, self._w * state.units, x), x
+        state.best_violation = state.best_value = math.inf
+        state.passes = state.system.operations = 0
+        effort.work += _START
 
-    def __init__(self, form: StandardForm, v: Floats, effort: Effort) -> None:
-        self._form, self._effort = form, effort
-        self.steps = self._restorations = 0
-        self._mu, self._shift = 0.1, 0.0
-        # How many steps in a row have changed nothing, and how many have been very short while infeasible.
-        self._idle = self._short = 0
-        self._move(v, *form.values(v))
-        self._y, self._z = np.zeros(form.rows), np.ones(len(self._gaps))
-        self._usual = max(1.0, self._violation)
-        self._filter: list[tuple[float, float]] = []
-        self._system = NewtonSystem(
-            form.hessian(self.v, np.linspace(1, 2, form.rows)), form.derivatives(self.v)[1], effort
-        )
+        curvature = largest(functions.objective_curvatures(state.x))
+        steepest = np.zeros(functions.height)
+        slopes = np.nan_to_num(np.abs(functions.slopes) * (state.units * free)[functions.slope_columns])
+        np.maximum.at(steepest, functions.slope_rows, slopes)
+        state.weights[:] = _STEEPEST / np.maximum(_STEEPEST, steepest)
+        state.weights[0] /= np.clip(np.fmax(steepest[0], curvature), 1e-3, 1.0)  # the barrier would swamp a flat one
+        state.weights[1:] *= np.bincount(functions.slope_rows, free[functions.slope_columns], functions.height)[1:] > 0
 
-    def _move(self, v: Floats, f: float, c: Floats) -> None:
-        self.v, self._f, self._c, self._gaps = v, f, c, self._form.gaps(v)
-        self._violation = float(np.abs(c).sum())
+        state.free[:] = np.append(free, (np.arange(functions.height) > state.equalities) & (state.weights > 0))
+        self._low = np.append(lower / state.units, np.zeros(functions.height))
+        self._high = np.append(upper / state.units, np.full(functions.height, np.inf))
+        room = _ROOM * np.append(np.ones(count), state.weights)
+        state.lower[:] = np.where(state.free, self._low - np.maximum(room, 1e-14 * np.abs(self._low)), -np.inf)
+        state.upper[:] = np.where(state.free, self._high + np.maximum(room, 1e-14 * np.abs(self._high)), np.inf)
 
-    def _barrier(self, v: Floats, f: float) -> float:
-        return f - self._mu * float(np.log(self._form.gaps(v)).sum())
+    def start(self, depth: float) -> None:
+        """`depth` units inside each bound: more in a wide interval, less in a narrow one."""
+        state, count = self._state, self._state.count
+        low, high = self._low[:count], self._high[:count]
+        width = high - low
+        push = np.where(np.isfinite(width), np.minimum(width / 3, depth * np.maximum(1.0, depth * width / 10)), depth)
+        state.v[:] = 0.0
+        state.v[:count] = np.where(state.free[:count], np.clip(self._w, low + push, high - push), 0.0)
+        refresh_iterate(state)
+        state.v[count:] = np.where(state.free[count:], np.maximum(state.c, depth), 0.0)
+        refresh_iterate(state)
+        state.y[:], state.below[:], state.above[:] = 0.0, np.isfinite(state.lower), np.isfinite(state.upper)
+        state.mu, state.shift, state.usual = 0.1, 0.0, max(1.0, state.violation)
+        state.idle = state.short = state.corners = self.steps = self._restorations = 0
+
+    def _spend(self) -> None:
+        """Count the last step, and refuse the next if it would take too long."""
+        state, system = self._state, self._state.system
+        counted = state.passes * (state.functions.size + 8 * state.size + system.entries)
+        counted += system.operations * system.factor_operations
+        self.steps, last, self._counted = self.steps + 1, counted - self._counted, counted
+        self._effort.spend(_STEP + _OPERATION * last)
 
     def advance(self) -> bool:
         """Take a step. False when the search has converged or cannot go on."""
-        form = self._form
-        self.steps += 1
-        self._effort.spend(4e-4 + 1e-7 * form.size)
-        feasible = form.record(self.v)
-        if not largest(self.v) < _DIVERGED:
-            return False
-        gradient, jacobian = form.derivatives(self.v)
-        residual = gradient + jacobian.T.tocsr() @ self._y
-        if not self._lower_barrier(residual - form.force(self._z), feasible):
-            return False
-        pull = form.force(self._mu / self._gaps)
-        if self._short < 8 and self._factor(jacobian, pull - residual) and self._step(pull - residual, gradient - pull):
-            return True
-        if feasible:
-            self._idle += 1
-            self._short, self._shift = 0, max(100 * self._shift, 1e-4)
-            self._filter.clear()
-            return True
+        self._spend()
+        ending = descend(self._state)
+        if ending != BLOCKED:
+            return ending != ENDED
         self._restorations += 1
-        return (form.feasible or self._restorations < _RESTORATIONS) and self.restore(0.1, _STEPS[0])
-
-    def _lower_barrier(self, stationarity: Floats, feasible: bool) -> bool:
-        """Lower mu while its barrier problem is solved well enough. False if the last of them is."""
-        accuracy = 1e-10 * max(self._form.objective_unit, abs(self._f))
-        least = max(1e-14, accuracy / max(1, len(self._z)))
-        prices = np.abs(np.append(self._y, self._z))
-        size = max(1.0, prices.sum() / max(1, len(prices)) / 100)
-        error = max(largest(stationarity) / size, largest(self._c))
-        while self._idle >= 2 or (
-            error <= max(10 * self._mu, 1e-9 * self._form.objective_unit)
-            and largest(self._gaps * self._z - self._mu) <= 10 * self._mu
-        ):
-            if self._mu <= 2 * least:
-                return self._idle < 2 and not (feasible and abs(self._y @ self._c) <= 10 * accuracy)
-            self._mu, self._idle = max(least, min(0.2 * self._mu, self._mu**1.2)), 0
-            self._filter.clear()
-        return True
-
-    def _factor(self, jacobian: Sparse, descent: Floats) -> bool:
-        """Factor the Newton system, with a shift that gives the step along the constraints positive curvature."""
-        hessian = self._form.hessian(self.v, self._y)
-        stiffness = self._form.stiffness(self._z / self._gaps)
-        reach = _REACH * max(1.0, largest(self.v))
-        shift = self._shift / 4 if self._shift > 1e-9 else 0.0
-        while shift < 1e20:
-            diagonal = stiffness + max(shift, 1e-12)
-            if self._system.factor(hessian, jacobian, diagonal, _SOFTNESS) and not self._system.is_saddle():
-                tangent, prices = self._system.solve(descent, np.zeros(len(self._y)))
-                curvature = tangent @ (hessian.tocsr() @ tangent + diagonal * tangent) + _SOFTNESS * prices @ prices
-                if curvature >= 0.25 * shift * (tangent @ tangent) and largest(tangent) <= reach:
-                    self._shift = shift
-                    return True
-            shift = max(8 * shift, 1e-4 if self._shift == 0 else 0.0) or self._shift
-        return False
-
-    def _step(self, descent: Floats, barrier_gradient: Floats) -> bool:
-        """Move along the Newton step as far as the filter allows. False if that is nowhere."""
-        form, share = self._form, max(0.99, 1 - self._mu)
-        step, dy = self._system.solve(descent, -self._c)
-        slope, level = float(barrier_gradient @ step), self._barrier(self.v, self._f)
-        length = longest = longest_step(self._gaps, form.along(step), share)
-        for attempt in range(20):
-            v = self.v + length * step
-            f, c = form.values(v)
-            if self._accepts(v, f, c, level, slope, length):
-                break
-            if attempt == 0 and np.abs(c).sum() >= self._violation > 0:
-                # A second-order correction, for a step that fails only because the constraints are curved.
-                bent, bent_dy = self._system.solve(descent, -length * self._c - c)
-                reach = longest_step(self._gaps, form.along(bent), share)
-                v = self.v + reach * bent
-                f, c = form.values(v)
-                if self._accepts(v, f, c, level, slope, length):
-                    step, dy, length = bent, bent_dy, reach
-                    break
-            length /= 2
-        else:
-            return False
-        if length < 0.1 * longest:  # the quadratic model is poor this far out
-            self._shift = max(10 * self._shift, 1e-6)
-        self._short = self._short + 1 if length < 1e-2 and np.abs(c).sum() > 1e-6 else 0
-        still = abs(self._barrier(v, f) - level) <= 1e-13 * abs(level) + 1e-3 * self._mu * length
-        self._idle = self._idle + 1 if still and largest(c) < max(1e-9, self._mu) else 0
-        dz = (self._mu - self._z * form.along(step)) / self._gaps - self._z
-        self._move(v, f, c)
-        self._y = self._y + length * dy
-        central = self._mu / self._gaps
-        self._z = np.clip(self._z + longest_step(self._z, dz, share) * dz, 1e-10 * central, 1e10 * central)
-        return True
-
-    def _accepts(self, v: Floats, f: float, c: Floats, level: float, slope: float, length: float) -> bool:
-        """Whether a trial point improves on the iterate and on the filter, which then takes in the iterate."""
-        violation, value = float(np.abs(c).sum()), self._barrier(v, f) - 1e-14 * abs(level)
-        barred = any(violation > a and value > b for a, b in self._filter)
-        if barred or not math.isfinite(value) or not violation < 10 * self._usual:
-            return False
-        nearly_feasible = self._violation <= 1e-4 * self._usual
-        if nearly_feasible and slope < 0 and length * np.power(-slope, 2.3) > np.power(self._violation, 1.1):
-            return value <= level + 1e-8 * length * slope
-        corner = ((1 - 1e-5) * self._violation, level - 1e-8 * self._violation)
-        if violation > corner[0] and value > corner[1]:
-            return False
-        self._filter.append(corner)
-        return True
+        hopeful = self._state.best_violation <= FEASIBLE or self._restorations < _RESTORATIONS
+        return hopeful and self.restore(0.1, _RESTORING_STEPS)
 
     def restore(self, share: float, steps: int) -> bool:
         """Go to a feasible point, or to one with this share of the violation, and forget the multipliers."""
-        target, reached = share * self._violation, False
-        for v in itertools.islice(restoring_steps(self._form, self._system, self.v), steps):
-            self.steps += 1
-            self._move(v, *self._form.values(v))
-            if reached := self._form.record(v) or self._violation <= target:
+        state, history, reached = self._state, [math.inf], False
+        target, mu, bounds = share * state.violation, state.mu, np.isfinite([state.lower, state.upper]).sum()
+        state.damping, state.share = 1e-2, 0.1 / max(1, bounds)
+        while len(history) <= steps and (len(history) <= _PATIENCE or history[-1] < 0.9 * history[-1 - _PATIENCE]):
+            self._spend()
+            history.append(restore(state, len(history) == 1))
+            reached = refresh_iterate(state) or state.violation <= target
+            if reached or history[-1] < 0:
                 break
-        self._y, self._z = np.zeros(len(self._c)), self._mu / self._gaps
-        self._short, self._shift = 0, 0.0
-        self._filter.clear()
+        state.y[:], state.below[:], state.above[:] = 0.0, mu / (state.v - state.lower), mu / (state.upper - state.v)
+        state.mu, state.shift, state.short, state.corners = mu, 0.0, 0, 0
         return reached

@@ -1,87 +1,159 @@
-"""The Newton equations of a local search, by sparse LU."""
+"""The Newton equations of a local search: [[H + diag(d), J'], [J, -diag(softness)]].
 
-import math
+The rows are eliminated first, which leaves H + diag(d) + J' J / softness. That has a Cholesky factor exactly if the
+step has positive curvature along the constraints, so no pivoting is needed to learn the inertia. A long row would fill
+the factor in, and so comes last.
+"""
 
 import numpy as np
-import scipy.sparse
 
-from popsolve.runtime.arrays import Floats, Ints, Sparse, inverse
-from popsolve.solvers.local.effort import Effort
+from popsolve.runtime.arrays import Bools, Floats, Ints, floats, inverse, offsets, position_in_segment, segment_of
+from popsolve.runtime.compilation import routine
+from popsolve.runtime.kernel_types import Pointer
+from popsolve.runtime.limits import Limits
+from popsolve.runtime.records import Record
+from popsolve.solvers.interior.cholesky import Cholesky, factorise, solve
+from popsolve.solvers.interior.ordering import pivot_steps
+from popsolve.solvers.interior.symbolic import analyse
+from popsolve.solvers.kernels.loops import add, clear, copy
+from popsolve.solvers.kernels.team import Team
+from popsolve.solvers.local.evaluation import Derivatives
 
-_RELUCTANCE = 2.0**-30
-"""Dense rows are scaled by this. They then become pivots only where no other row can, and so cause no fill."""
-_COUNTABLE = 400
-"""Up to this size, a dense factorisation that counts the negative eigenvalues costs little more than the sparse one."""
+_LONG = 300
+"""A row with more entries is not eliminated first."""
+_MOST_PAIRS = 1e7
+"""Nor are the longest ones, once the rows have this many pairs of entries together."""
+_REFINEMENTS = 2
 
 
-class NewtonSystem:
-    """The matrix [[H + diag(d), J'], [J, -softness I]], ordered once, for the first patterns of H and J."""
+class NewtonSystem(Record):
+    """H and J are the `functions`' `curvatures` and `slopes`, whose row 0 is the objective's and is left out.
 
-    def __init__(self, hessian: Sparse, jacobian: Sparse, effort: Effort) -> None:
-        from scipy.sparse.linalg import spilu
+    `nodes` are the places of the variables in the factor, and then those of the rows that are not `folded` into it.
+    """
 
-        self._effort, self._variables = effort, jacobian.shape[1]
-        self._size = size = sum(jacobian.shape)
-        rows, columns = self._pattern(hessian, jacobian)
-        effort.spend(1e-3 + 3e-7 * len(rows))
-        self._dense = np.bincount(rows) > max(40.0, 4 * len(rows) / size, math.sqrt(size))
-        kept = (rows == columns) | ~(self._dense[rows] | self._dense[columns])
-        rows, columns = rows[kept], columns[kept]
-        # scipy gives its ordering only with a factorisation, so this is one that drops everything.
-        dominant = scipy.sparse.csc_array((np.where(rows == columns, 1.0, 1e-9), (rows, columns)), shape=(size, size))
-        rank = spilu(dominant, drop_tol=0.5, permc_spec="COLAMD").perm_c
-        self._order = np.lexsort((rank, self._dense))
-        self._rank = inverse(self._order)
-        self._entries = len(kept)
+    functions: Derivatives
+    factor: Cholesky
+    diagonal: Floats
+    softness: Floats
+    folded: Bools
+    nodes: Ints
+    places: Ints
+    """In the factor's storage: each variable's diagonal entry, the Hessian's, and then what each row needs."""
+    entries: int
+    whole: Floats
+    residual: Floats
+    operations: int
 
-    def _pattern(self, hessian: Sparse, jacobian: Sparse) -> tuple[Ints, Ints]:
-        diagonal, below = np.arange(self._size), jacobian.row + self._variables
-        return (
-            np.concatenate([diagonal, hessian.row, below, jacobian.col]),
-            np.concatenate([diagonal, hessian.col, jacobian.col, below]),
-        )
+    def __init__(self, functions: Derivatives, limits: Limits) -> None:
+        count, height, columns = functions.count, functions.height, functions.slope_columns
+        super().__init__(functions=functions, diagonal=floats(count), softness=floats(height))
+        self.whole, self.residual = floats(count + height), floats(count + height)
+        lengths, rows = np.diff(functions.slope_starts), functions.slope_rows
+        order = 1 + np.argsort(lengths[1:], kind="stable")
+        self.folded = folded = np.zeros(height, dtype=bool)
+        folded[order] = (lengths[order] <= _LONG) & (np.cumsum(lengths[order] ** 2) <= 2 * _MOST_PAIRS)
+        last = 1 + np.flatnonzero(~folded[1:])
+        held, apart = folded[rows], np.isin(rows, last)
+        mixed = functions.pair_rows != functions.pair_columns
+        pairs = np.c_[functions.pair_columns, functions.pair_rows][mixed]
+        sizes = np.append(lengths[folded], np.full(len(pairs), 2))
+        steps = pivot_steps(count, offsets(sizes), np.append(columns[held], pairs))
+        self.nodes = nodes = np.append(inverse(np.argsort(steps, kind="stable")), np.zeros(height, np.int64))
+        nodes[count + last], total = count + np.arange(len(last)), count + len(last)
 
-    def factor(self, hessian: Sparse, jacobian: Sparse, diagonal: Floats, softness: float) -> bool:
-        """False if the matrix is singular or not finite."""
-        from scipy.sparse.linalg import splu
+        members = nodes[np.concatenate([columns[held], pairs.ravel(), np.c_[columns, count + rows][apart].ravel()])]
+        starts = offsets(np.concatenate([sizes, np.full(apart.sum(), 2), np.ones(total, np.int64)]))
+        members = np.append(members, np.arange(total))
+        members = members[np.lexsort((members, segment_of(starts)))]
 
-        rows, columns = self._pattern(hessian, jacobian)
-        fill = self._entries
-        self._effort.spend(3e-4 + 4e-7 * self._size + 4e-8 * (len(rows) + fill) + 1e-10 * fill**2 / self._size)
-        soft = np.full(jacobian.shape[0], -softness)
-        entries = np.concatenate([diagonal, soft, hessian.data, jacobian.data, jacobian.data])
-        if not np.isfinite(entries).all():
-            return False
-        self._right = np.append(1 / np.sqrt(np.maximum(1.0, diagonal)), np.ones(len(soft)))
-        self._left = self._right * np.where(self._dense, _RELUCTANCE, 1.0)
-        entries *= self._left[rows] * self._right[columns]
-        places = (self._rank[rows], self._rank[columns])
-        self._matrix = scipy.sparse.csc_array((entries, places), shape=(self._size, self._size))
-        try:
-            self._factors = splu(self._matrix, permc_spec="NATURAL", diag_pivot_thresh=0.01, relax=1, panel_size=4)
-        except RuntimeError:
-            return False
-        self._entries = self._factors.nnz
-        return True
+        def admit(entries: float) -> None:
+            limits.require(8.0 * entries, "the factor of a local search")
 
-    def is_saddle(self) -> bool:
-        """Whether the factored matrix is small, and its inertia shows negative curvature along the constraints."""
-        from scipy.linalg.lapack import dsytrf
+        panels = analyse(np.unique(starts), members, np.arange(total) >= count, admit)
+        self.factor, self.entries = Cholesky(panels, Team(1)), int(panels.storage[-1])
 
-        if self._size > _COUNTABLE:
-            return False
-        self._effort.work += 1e-4 + 1e-8 * self._size**2
-        symmetric = self._matrix.toarray() * (self._right / self._left)[self._order, None]
-        factors, pivots, _ = dsytrf(symmetric, lower=True, lwork=32 * self._size)
-        # Each 2-by-2 pivot of Bunch and Kaufman has one eigenvalue of either sign.
-        negative = np.count_nonzero(factors.diagonal()[pivots > 0] < 0) + np.count_nonzero(pivots < 0) // 2
-        return bool(negative > self._size - self._variables)
+        # An entry of a folded row pairs with those up to itself. One of another row has one place, and so has the row.
+        spans = offsets(np.where(held, position_in_segment(functions.slope_starts) + 1, apart))
+        own = segment_of(spans)
+        other = np.where(held[own], columns[functions.slope_starts[rows[own]] + position_in_segment(spans)], count + rows[own])
+        a = nodes[np.concatenate([np.arange(count), functions.pair_rows, columns[own], count + last])]
+        b = nodes[np.concatenate([np.arange(count), functions.pair_columns, other, count + last])]
+        column, row = np.minimum(a, b), np.maximum(a, b)
+        panel, known = panels.panel[column], segment_of(panels.row_starts) * total + panels.rows
+        self.places = panels.column_starts[column] + np.searchsorted(known, panel * total + row) - panels.row_starts[panel]
+        self.factor_operations = int(2 * len(a) + self.entries + self.factor.flops / 15 + 100 * panels.count)
 
-    def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
-        """The two parts of the solution, after a step of iterative refinement."""
-        self._effort.work += 5e-5 + 1e-7 * self._size + 5e-9 * self._entries
-        target = (self._left * np.append(top, bottom))[self._order]
-        solution = self._factors.solve(target)
-        solution += self._factors.solve(target - self._matrix @ solution)
-        solution = self._right * solution[self._rank]
-        return solution[: self._variables], solution[self._variables :]
+
+@routine
+def factor_system(system: NewtonSystem) -> bool:
+    """False if the inertia is wrong."""
+    functions, places, values = system.functions, system.places, system.factor.values
+    starts, slopes, place = functions.slope_starts, functions.slopes, functions.count + functions.pairs
+    clear(system.entries, values)
+    for j in range(functions.count):
+        values[places[j]] = system.diagonal[j]
+    for k in range(functions.pairs):
+        values[places[functions.count + k]] += functions.curvatures[k]
+    for i in range(1, functions.height):
+        for e in range(starts[i], starts[i + 1]):
+            if not system.folded[i]:
+                values[places[place]], place = slopes[e], place + 1
+                continue
+            weight = slopes[e] / system.softness[i]
+            for f in range(e - starts[i] + 1 if weight != 0 else 0):
+                values[places[place + f]] += weight * slopes[starts[i] + f]
+            place += e - starts[i] + 1
+    for i in range(1, functions.height):
+        if not system.folded[i]:
+            values[places[place]], place = -system.softness[i], place + 1
+    system.operations += 1
+    return factorise(system.factor)
+
+
+@routine
+def _solve_once(system: NewtonSystem, b: Pointer) -> None:
+    functions, whole, nodes, count = system.functions, system.whole, system.nodes, system.functions.count
+    starts, columns, slopes = functions.slope_starts, functions.slope_columns, functions.slopes
+    for j in range(count):
+        whole[nodes[j]] = b[j]
+    for i in range(1, functions.height):
+        if not system.folded[i]:
+            whole[nodes[count + i]] = b[count + i]
+            continue
+        weight = b[count + i] / system.softness[i]
+        for e in range(starts[i], starts[i + 1]):
+            whole[nodes[columns[e]]] += weight * slopes[e]
+    solve(system.factor, whole)
+    for j in range(count):
+        b[j] = whole[nodes[j]]
+    for i in range(1, functions.height):
+        change = -b[count + i]
+        for e in range(starts[i], starts[i + 1]):
+            change += slopes[e] * b[columns[e]]
+        b[count + i] = change / system.softness[i] if system.folded[i] else whole[nodes[count + i]]
+
+
+@routine
+def solve_system(system: NewtonSystem, b: Pointer, out: Pointer) -> None:
+    """Both vectors have the variables, and then one entry for each row, the objective's among them."""
+    functions, residual, count = system.functions, system.residual, system.functions.count
+    starts, columns, slopes = functions.slope_starts, functions.slope_columns, functions.slopes
+    copy(count + functions.height, 1.0, b, out)
+    _solve_once(system, out)
+    for _ in range(_REFINEMENTS):
+        for j in range(count):
+            residual[j] = b[j] - system.diagonal[j] * out[j]
+        for k in range(functions.pairs):
+            i, j = functions.pair_rows[k], functions.pair_columns[k]
+            residual[i] -= functions.curvatures[k] * out[j]
+            residual[j] -= functions.curvatures[k] * out[i] if i != j else 0.0
+        for i in range(1, functions.height):
+            left = b[count + i] + system.softness[i] * out[count + i]
+            for e in range(starts[i], starts[i + 1]):
+                left -= slopes[e] * out[columns[e]]
+                residual[columns[e]] -= slopes[e] * out[count + i]
+            residual[count + i] = left
+        residual[count] = 0.0
+        _solve_once(system, residual)
+        add(count + functions.height, 1.0, residual, out)

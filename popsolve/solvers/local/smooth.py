@@ -1,6 +1,7 @@
 """A POP as the smooth functions that a local optimizer takes."""
 
 import itertools
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse
@@ -10,6 +11,13 @@ from popsolve.model.polynomial import Constraint
 from popsolve.model.problem import POP
 from popsolve.runtime.arrays import Floats, Sparse, largest, offsets
 from popsolve.solvers.local.evaluation import Derivatives
+from popsolve.solvers.local.effort import Effort
+from popsolve.solvers.local.factored import Factored
+from popsolve.solvers.local.iterate import LocalIterate
+from popsolve.solvers.local.kkt import NewtonSystem
+
+_ANALYSIS, _ANALYSIS_EACH = 1e-3, 5e-7
+"""Nominal seconds for the structure of the Newton equations: at all, and for each entry of the derivatives."""
 
 
 class SmoothProblem:
@@ -23,16 +31,27 @@ class SmoothProblem:
         equalities = [c.polynomial for c in scalars if c.relation == "=="]
         first = [pop.objective, *equalities, *(c.polynomial for c in scalars if c.relation == ">=")]
         matrices = [c for c in pop.constraints if isinstance(c, MatrixConstraint)]
-        self.equalities = len(equalities)
+        self.equalities, self.has_matrices = len(equalities), bool(matrices)
         self._sizes = [len(c.entries) for c in matrices]
         self._starts = (len(first) + offsets([len(c.polynomials) for c in matrices])).tolist()
         self.count = len(first) + sum(self._sizes)
         self._derivatives = Derivatives([*first, *(p for c in matrices for p in c.polynomials)], pop.variables)
-        self.cost = 6e-5 + 2e-8 * self._derivatives.size + sum(5e-4 + 1e-8 * size**3 for size in self._sizes)
+        self.cost = 5e-5 + 4e-9 * self._derivatives.size + sum(5e-4 + 1e-8 * size**3 for size in self._sizes)
         """Nominal seconds for the values and the derivatives at one point."""
-        held = [len(c.variables) for c in matrices]
-        repulsion = sum(1e-10 * n * k**2 * (n + 4 * k) + 1e-7 * n**2 for n, k in zip(held, self._sizes, strict=True))
-        self.hessian_cost = 2 * self.cost + repulsion
+        self._parts = (first, self.equalities, matrices, list(pop.variables))
+        self._iterate: LocalIterate | None = None
+
+    @cached_property
+    def factored(self) -> Factored:
+        return Factored(*self._parts, None if self._sizes else self._derivatives)
+
+    def iterate(self, effort: Effort) -> LocalIterate:
+        """The arrays of the interior-point method, which one search after another works in."""
+        if self._iterate is None:
+            functions = self.factored.functions
+            effort.spend(_ANALYSIS + _ANALYSIS_EACH * functions.size)
+            self._iterate = LocalIterate(functions, NewtonSystem(functions, effort.limits), self.factored.equalities)
+        return self._iterate
 
     def _spectra(self, entries: Floats) -> list[tuple[Floats, Floats]]:
         spectra = []
@@ -61,30 +80,10 @@ class SmoothProblem:
         jacobian = self._derivatives.jacobian(x)
         return self._chain(x) @ jacobian if self._sizes else jacobian
 
-    def sparse_jacobian(self, x: Floats) -> Sparse:
-        jacobian = self._derivatives.sparse_jacobian(x)
-        return self._chain(x) @ jacobian if self._sizes else jacobian
-
-    def hessian(self, x: Floats, weights: Floats) -> Sparse:
-        """The Hessian of a weighted sum of the values. Eigenvalues that coincide are taken not to repel each other."""
-        if not self._sizes:
-            return self._derivatives.hessian(x, weights)
-        hessian = self._derivatives.hessian(x, weights @ self._chain(x))
-        jacobian, first = self._derivatives.sparse_jacobian(x), self._starts[0]
-        spectra = self._spectra(self._derivatives.values(x))
-        for (values, vectors), start, end in zip(spectra, self._starts, self._starts[1:], strict=False):
-            # Second-order perturbation: a pair of eigenvalues adds 2 (w_p - w_q) / (l_p - l_q) (v_p' dG v_q)^2.
-            (i, j), (p, q) = np.triu_indices(len(values)), np.triu_indices(len(values), 1)
-            gaps = values[q] - values[p]
-            repulsion = 2 * (weights[first + q] - weights[first + p]) / np.where(gaps > 1e-12, gaps, np.inf)
-            held = np.unique(jacobian[start:end].indices)
-            slopes = np.zeros((len(held), len(values), len(values)))
-            slopes[:, i, j] = slopes[:, j, i] = jacobian[start:end][:, held].toarray().T
-            coupling = (vectors.T @ slopes @ vectors)[:, p, q]
-            places = (np.repeat(held, len(held)), np.tile(held, len(held)))
-            hessian += scipy.sparse.csr_array((((coupling * repulsion) @ coupling.T).ravel(), places), hessian.shape)
-            first += len(values)
-        return hessian
+    def gradient(self, x: Floats) -> Floats:
+        """The objective's."""
+        gradient: Floats = self._derivatives.jacobian(x, 1)[0]
+        return gradient
 
     def objective_size(self, x: Floats) -> float:
         """The objective's largest term, or 1 if that is more."""
