@@ -184,6 +184,7 @@ class Tuning(Record):
     restart_share: float = 0.1
     annealing_share: float = 0.1
     neighbourhood_share: float = 0.15
+    cover_share: float = 0.05
     need: float = 3.0
     """The factor on all shares while there is no point."""
     hope: float = 0.1

@@ -6,6 +6,7 @@ from fractions import Fraction
 from popsolve.model.constraints import AnyConstraint
 from popsolve.model.expansion import Lines
 from popsolve.model.expression import Monomial
+from popsolve.model.feasibility import DATA_ROUNDING, Check
 from popsolve.model.numbers import exact_end, nearest
 from popsolve.model.polynomial import Constraint, Polynomial
 from popsolve.model.problem import POP, UNBOUNDED
@@ -14,6 +15,9 @@ from popsolve.transforms.objective import minimise, move_and_substitute, objecti
 from popsolve.transforms.undo import Undo, chain
 from popsolve.transforms.variables import is_crossed, remove_fixed, remove_unused
 
+_ROOT_BITS = 80
+"""An irrational root is taken to so many bits, beyond which no float could tell it from the true one."""
+_LARGEST = 1e100
 _ROUNDS = 3
 """Each takes a pass over the whole problem. What is left after them, propagation finds."""
 
@@ -60,6 +64,10 @@ def _read_constraints(pop: POP) -> tuple[POP, Undo]:
                     name, root if equality or rising else -math.inf, root if equality or not rising else math.inf
                 ):
                     continue
+            elif constraint.degree == 2 and not equality and name not in integers and terms[name, name] < 0:
+                ends = _between_roots(constraint, name)
+                if ends and narrow(name, *ends):
+                    continue
             elif equality and _is_binary_equation(name, terms) and narrow(name, 0.0, 1.0):
                 integers.add(name)
                 continue
@@ -67,6 +75,23 @@ def _read_constraints(pop: POP) -> tuple[POP, Undo]:
     bounds |= {name: whole_bounds(bounds[name]) for name in integers & bounds.keys()}
     pop = pop.changed(bounds=bounds, integers=frozenset(integers))
     return pop.changed(constraints=tuple(part for c in kept for part in _vanishing_terms(c, pop))), Undo()
+
+
+def _between_roots(constraint: Constraint, name: str) -> tuple[float, float] | None:
+    """Where a concave quadratic is nonnegative, rounded outward. A parabola that rounded data have lowered just below
+    0, as (x - a)^2 <= 0 when it is multiplied out, gives its vertex."""
+    a, b, c = (constraint.polynomial.exact.coefficient((name,) * power) for power in (2, 1, 0))
+    vertex = -b / (2 * a)
+    square = vertex**2 - c / a
+    if square <= 0:
+        is_touching = not square or (Check(constraint).is_rounded and -square <= DATA_ROUNDING * vertex**2)
+        return (nearest(vertex),) * 2 if is_touching and abs(vertex) < _LARGEST else None
+    if not 1 / _LARGEST < square < _LARGEST or abs(vertex) > _LARGEST:
+        return None
+    bottom = square.denominator << _ROOT_BITS
+    top = math.isqrt(square.numerator * square.denominator << 2 * _ROOT_BITS)
+    radius = Fraction(top + (Fraction(top, bottom) ** 2 < square), bottom)
+    return nearest(vertex - radius), nearest(vertex + radius)
 
 
 def _is_binary_equation(name: str, numerators: dict[Monomial, int]) -> bool:

@@ -27,7 +27,10 @@ class FromRelaxations:
 
 
 class Restarts:
-    """Every other start is the best point, with some of its variables drawn anew. Integers stay as they are there."""
+    """Every other start is the best point, with some of its variables drawn anew. Integers stay as they are there.
+
+    One start in four lies on the box's diagonal, since variables of one kind often have like values.
+    """
 
     def __init__(self, context: Context) -> None:
         self._context, self._runs = context, 0
@@ -47,5 +50,6 @@ class Restarts:
         self._runs += 1
         drawn = random.random(len(near)) < (random.uniform(0.05, 0.4) if incumbent.best and self._runs % 2 == 0 else 1)
         drawn &= self._free | (incumbent.best is None)
-        incumbent.near(np.where(drawn, lower + random.random(len(near)) * (upper - lower), near), search=True)
+        shares = random.random(1 if self._runs % 4 == 1 else len(near))
+        incumbent.near(np.where(drawn, lower + shares * (upper - lower), near), search=True)
         return work.TASK

@@ -1,4 +1,4 @@
-"""A short search by LPs, with most integers held: at the best point's values, or at those of a relaxation."""
+"""Short searches by LPs, with many variables held at the best point's values or at those of a relaxation."""
 
 import math
 
@@ -6,8 +6,9 @@ import numpy as np
 
 from popsolve.model.box import Box
 from popsolve.runtime.arrays import Floats, Ints
+from popsolve.search import work
 from popsolve.search.heuristics.context import Context
-from popsolve.search.node import BOUND, DEPTH, STATE, STUCK, root_node
+from popsolve.search.node import BOUND, DEPTH, OPEN, STATE, root_node
 from popsolve.search.tasks import Order, Snapshot
 
 _NODES = 150
@@ -16,6 +17,8 @@ _FIRST_FREED = 0.3
 """The share of the integers that are not held, at first."""
 _ADAPTATION = 1.2
 """That share grows by this after a neighbourhood is exhausted, and shrinks by it after one that was not."""
+_COVER_PARTS = 16
+"""A cover is fixed in so many parts. One that propagation finds infeasible stays free."""
 _FEWEST = 10
 """With fewer integers the tree itself is as quick."""
 
@@ -56,19 +59,62 @@ class Neighbourhoods:
         return box
 
     def run(self, snapshot: Snapshot, work_done: float) -> float:
-        context, incumbent = self._context, self._context.incumbent
-        assert context.last is not None
-        nodes, spent = [root_node(self._box(snapshot, context.last), -math.inf)], 0.0
-        nodes[0][DEPTH], allowance = 1, min(_NODES * context.linear.cost, work_done / 4)
-        while nodes and spent < allowance and context.desk.space.limits.seconds_left > 0:
-            order = Order(nodes[::-1], snapshot._replace(cutoff=incumbent.cutoff), allowance / 3, math.inf, 1)
-            outcome = context.linear.task(order, context.desk)()
-            spent += outcome.work
-            for hint in outcome.hints:
-                if hint.kind != "relaxed":
-                    incumbent.near(hint.x, search=hint.kind == "integral" and not incumbent.best)
-                if hint.kind == "integral":
-                    context.starts["integral"] = hint.x
-            nodes = [node for node in outcome.nodes if node[BOUND] < incumbent.cutoff and node[STATE] != STUCK]
-        self._freed = min(0.9, self._freed / _ADAPTATION if nodes else self._freed * _ADAPTATION)
+        assert self._context.last is not None
+        spent, exhausted = _search(self._context, snapshot, self._box(snapshot, self._context.last), work_done)
+        self._freed = min(0.9, self._freed * _ADAPTATION if exhausted else self._freed / _ADAPTATION)
         return spent
+
+
+class Covers:
+    """One factor of each product is held, which leaves a linear problem (Berthold and Gleixner's Undercover)."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, space = context, context.desk.space
+        self._is_useful = bool((space.nonlinear & ~space.integer).any())
+
+    def share(self) -> float:
+        context, tuning = self._context, self._context.desk.space.tuning
+        if not self._is_useful or context.last is None:
+            return 0.0
+        return tuning.cover_share if context.desk.space.pop.integers or not context.incumbent.best else tuning.cover_share / 4
+
+    def _box(self, snapshot: Snapshot, x: Floats) -> tuple[Box | None, float]:
+        """Each value is propagated before the next is chosen, a few at a time."""
+        space, sweep, random = self._context.desk.space, self._context.desk.sweep, self._context.random
+        problem, box, before = space.linearisation, snapshot.root, sweep.operations
+        stated = np.unique(problem.columns[problem.columns >= problem.count])
+        left, right = problem.left[stated], problem.right[stated]
+        rank = np.bincount(np.append(left, right), minlength=space.count) * random.uniform(0.2, 1, space.count)
+        rank[len(space.pop.variables) :] = 0.0
+        needed = ~(problem.binary[left] | problem.binary[right])
+        left, right = left[needed], right[needed]
+        held = np.where(rank[left] > rank[right], left, right)
+        cover = np.union1d(held, np.flatnonzero(space.nonlinear & (len(space.lifted.variables) < space.count)))
+        cover = random.permutation(cover[(cover < len(space.pop.variables)) | np.isin(cover, held)])
+        x = np.where(space.integer, np.round(x), x)
+        for part in np.array_split(cover[np.argsort(cover >= len(space.pop.variables), kind="stable")], _COVER_PARTS):
+            trial = Box(box.lower.copy(), box.upper.copy())
+            trial.lower[part] = trial.upper[part] = np.clip(x, *box)[part]
+            box = (sweep.narrow(trial, snapshot.cutoff) if len(part) else box) or box
+        return box if box is not snapshot.root else None, work.OPERATION * (sweep.operations - before) + work.TASK * _COVER_PARTS / 4
+
+    def run(self, snapshot: Snapshot, work_done: float) -> float:
+        context = self._context
+        assert context.last is not None
+        box, spent = self._box(snapshot, snapshot.near if context.incumbent.best and context.random.random() < 0.4 else context.last)
+        return spent + (_search(context, snapshot, box, work_done)[0] if box else 0.0)
+
+
+def _search(context: Context, snapshot: Snapshot, box: Box, work_done: float) -> tuple[float, bool]:
+    """Depth first, within a box. The work, and whether that was enough for all of it."""
+    incumbent, nodes, spent = context.incumbent, [root_node(box, -math.inf)], 0.0
+    nodes[0][DEPTH], allowance = 1, min(_NODES * context.linear.cost, work_done / 8)
+    while nodes and spent < allowance and context.desk.space.limits.seconds_left > 0:
+        order = Order(nodes[::-1], snapshot._replace(cutoff=incumbent.cutoff), allowance / 3, math.inf, 1)
+        outcome = context.linear.task(order, context.desk)()
+        spent += outcome.work
+        for hint in outcome.hints:
+            if hint.kind != "relaxed":
+                incumbent.near(hint.x, search=hint.kind == "integral")
+        nodes = [node for node in outcome.nodes if node[BOUND] < incumbent.cutoff and node[STATE] == OPEN]
+    return spent, not nodes

@@ -8,7 +8,7 @@ import numpy as np
 from popsolve.search.heuristics.annealing import Annealing
 from popsolve.search.heuristics.context import Context, Heuristic
 from popsolve.search.heuristics.local import FromRelaxations, Restarts
-from popsolve.search.heuristics.neighbourhoods import Neighbourhoods
+from popsolve.search.heuristics.neighbourhoods import Covers, Neighbourhoods
 from popsolve.search.incumbent import Incumbent
 from popsolve.search.relaxators.linear import LinearRelaxator
 from popsolve.search.tasks import Desk, Hint, Snapshot
@@ -26,7 +26,7 @@ class _Account:
 class Schedule:
     def __init__(self, incumbent: Incumbent, desk: Desk, linear: LinearRelaxator) -> None:
         self._context = Context(incumbent, desk, linear, np.random.default_rng(0))
-        kinds = (FromRelaxations, Annealing, Neighbourhoods, Restarts)
+        kinds = (FromRelaxations, Annealing, Neighbourhoods, Restarts, Covers)
         self._accounts = [_Account(kind(self._context)) for kind in kinds]
 
     def offer(self, hint: Hint) -> None:

@@ -22,6 +22,7 @@ from popsolve.runtime.arrays import Floats, Ints
 from popsolve.runtime.limits import timed
 from popsolve.sdp.form import SDP
 from popsolve.search.relaxators.levels import Level, recipe_for, relaxation_at, spent
+from popsolve.search.relaxators.needed import violated_by
 from popsolve.search.tasks import Desk
 from popsolve.solvers import solve_sdp
 from popsolve.solvers.interface import Settings, Solution
@@ -49,6 +50,10 @@ class Bounded:
     value: float | None = None
     atoms: list[Floats] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
+    needed: frozenset[int] = frozenset()
+    """For a mixed level: the constraints that it had, and those that its moments violate."""
+    is_incomplete: bool = False
+    """Whether there are some of the latter."""
 
 
 def bound_on(
@@ -94,7 +99,10 @@ def bound_on(
     found.value = sdp.value(float(sdp.c @ solution.x))
     found.mean, found.blame = restricted.point(moments.first), np.zeros(len(restricted.origin))
     found.blame[restricted.places] = moments.blame(relaxation, assembly, solution.x)
-    if detailed and len(restricted.places) <= 200:
+    if level.shape == "mixed":
+        found.needed = level.needed.union(violated_by(pop, assembly, solution.y))
+        found.atoms = [restricted.point(moments.along_cliques(relaxation))] if detailed else []
+    elif detailed and len(restricted.places) <= 200:
         found.covariance = np.zeros((len(restricted.origin),) * 2)
         units = restricted.unit[restricted.places]
         found.covariance[np.ix_(restricted.places, restricted.places)] = moments.covariance() * np.outer(units, units)
@@ -129,6 +137,27 @@ class _Moments:
         matrix = np.zeros((len(self.first),) * 2)
         matrix[i, j] = matrix[j, i] = self._values[rows] - self.first[i] * self.first[j]
         return matrix
+
+    def along_cliques(self, relaxation: Relaxation) -> Floats:
+        """A point that follows the leading direction of one first-order moment matrix after another."""
+        rows = np.flatnonzero(self._degrees == 2)
+        i, j = self._monomials[rows, :2].T - 1
+        central = dict(zip(zip(i.tolist(), j.tolist(), strict=True), self._values[rows] - self.first[i] * self.first[j], strict=True))
+        bases = (m.basis for m in relaxation.multipliers if m.kind == "moment" and not m.basis[:, 1:].any())
+        step, known = np.zeros(len(self.first)), np.zeros(len(self.first), dtype=bool)
+        for basis in reversed(list(bases)):  # each then meets the earlier ones within a single one of them
+            own = basis[basis[:, 0] > 0, 0] - 1
+            matrix = np.nan_to_num([[central.get((max(a, b), min(a, b)), 0.0) for b in own.tolist()] for a in own.tolist()])
+            old, new = known[own], ~known[own]
+            if not new.any():
+                continue
+            if step[own[old]].any():
+                step[own[new]] = matrix[np.ix_(new, old)] @ np.linalg.pinv(matrix[np.ix_(old, old)], 1e-4) @ step[own[old]]
+            else:
+                values, vectors = np.linalg.eigh(matrix[np.ix_(new, new)])
+                step[own[new]] = math.sqrt(max(values.sum(), 0.0)) * vectors[:, -1]
+            known[own] = True
+        return self.first + step
 
     def blame(self, relaxation: Relaxation, assembly: Assembly, x: Floats) -> Floats:
         """Each monomial's error, |moment - its value at the first moments|, weighted by what it costs.

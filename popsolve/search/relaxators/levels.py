@@ -6,7 +6,7 @@ takes the same path on every run.
 
 import math
 from collections.abc import Iterator, Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from popsolve.relaxations.sos.linear_products import linear_products
 from popsolve.relaxations.sos.relaxation import Factor, Multiplier, Relaxation
 from popsolve.runtime.limits import Limits
 from popsolve.sdp.form import SDP
+from popsolve.search.relaxators.needed import is_higher, relaxation_with, suits
 from popsolve.search.space import Space
 from popsolve.search.tasks import Snapshot
 from popsolve.transforms.restriction import restrict
@@ -42,11 +43,13 @@ class Level:
     remove the top degree. All have the products of linear constraints.
 
     `shape` is "sparse" (chordal cliques), "dense" (one clique), "wide" (degree 2: cliques that hold whole
-    constraints), "pairs" (degree 2: a clique for each product) or "terms" (term sparsity).
+    constraints), "pairs" (degree 2: a clique for each product), "terms" (term sparsity) or "mixed" (degree 2 on the
+    problem itself, and more for the constraints whose ids are `needed`).
     """
 
     degree: int
     shape: str = "sparse"
+    needed: frozenset[int] = field(default=frozenset(), compare=False)
 
     @property
     def order(self) -> int:
@@ -54,7 +57,7 @@ class Level:
 
     @property
     def is_lifted(self) -> bool:
-        return self.degree == 2
+        return self.degree == 2 and self.shape != "mixed"
 
     def __str__(self) -> str:
         return f"degree {self.degree}, {self.shape}"
@@ -75,7 +78,7 @@ def cliques_of(pop: POP, level: Level) -> Cliques:
     groups = [
         frozenset(number[name] for name in monomial) for p in polynomials for monomial in p.terms if len(monomial) > 1
     ]
-    groups += [frozenset(number[name] for name in c.variables) for c in pop.constraints if whole]
+    groups += [frozenset(number[name] for name in c.variables) for c in pop.constraints if whole or is_higher(c)]
     if level.shape != "pairs":
         return chordal_cliques(len(number), groups, _admit)
     cliques = Cliques(len(number))
@@ -112,6 +115,8 @@ def levels_for(space: Space, snapshot: Snapshot) -> Iterator[tuple[float, Level]
     if restricted is None or quadratic is None:
         return
     wanted = [Level(2, shape) for shape in ("sparse", "wide", "dense")]
+    if suits(restricted.pop) and (cost := estimate(restricted.pop, Level(2, "mixed"))) < seconds / 2:
+        yield cost, Level(2, "mixed")
     lowest = max(3, restricted.pop.degree)
     for degree in range(lowest, max(_HIGHEST_DEGREE, lowest + 1) + 1):
         if degree % 2 == 0 or restricted.pop.bounds:
@@ -122,7 +127,7 @@ def levels_for(space: Space, snapshot: Snapshot) -> Iterator[tuple[float, Level]
         wanted.append(Level(lowest + lowest % 2, "terms"))
     seen: list[tuple[int, set[frozenset[int]]]] = []
     for level in wanted:
-        pop = quadratic.pop if level.degree == 2 else restricted.pop
+        pop = quadratic.pop if level.is_lifted else restricted.pop
         if level.degree > lowest and not any(degree >= level.degree - 2 for degree, _ in seen):
             continue
         if space.limits.seconds_left <= 0:
@@ -163,6 +168,8 @@ def relaxation_at(pop: POP, level: Level, limits: Limits) -> Relaxation:
     """The relaxation of a restricted problem, before any reduction."""
     cliques = cliques_of(pop, level)
     boxed = [name for name in pop.variables if pop.interval(name)[1] < math.inf]
+    if level.shape == "mixed":
+        return relaxation_with(_with_bounds_multiplied(pop, boxed), cliques, level.needed)
     if level.degree == 2:
         relaxation = _quadratic(pop, cliques)
     else:

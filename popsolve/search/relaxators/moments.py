@@ -15,6 +15,7 @@ from popsolve.search.node import BOUND, BOX, DEPTH, STATE, STUCK, box_of
 from popsolve.search.propagators.boxes import tightened
 from popsolve.search.relaxators.bounding import Bounded, bound_on
 from popsolve.search.relaxators.levels import Level
+from popsolve.search.relaxators.needed import active_at
 from popsolve.search.tasks import Desk, Hint, Order, Outcome
 from popsolve.transforms.restriction import restrict
 
@@ -43,27 +44,29 @@ class MomentRelaxator:
 
     def task(self, order: Order, desk: Desk) -> Callable[[], Outcome]:
         prove = self._unproved < _MOST_UNPROVED or not self._use_tests
-        return partial(self._process, order, desk, max(self.cost / 2, _LEAST_TIGHTENING), prove)
+        return partial(self._process, self.level, order, desk, max(self.cost / 2, _LEAST_TIGHTENING), prove)
 
     def learn(self, outcome: Outcome) -> None:
         if outcome.found:
             found = outcome.found[1]
             self.cost = 0.8 * self.cost + 0.2 * found.work if self.root else found.work
+            self.level = replace(self.level, needed=self.level.needed | found.needed)
             self.root, self._unproved = self.root or found, self._unproved + 1 if found.tested else 0
 
-    def _process(self, order: Order, desk: Desk, allowance: float, prove: bool) -> Outcome:
+    def _process(self, level: Level, order: Order, desk: Desk, allowance: float, prove: bool) -> Outcome:
         space, snapshot, (given, *others) = desk.space, order.snapshot, order.nodes
         node, cutoff, is_root = given[: BOX + 2 * space.count].copy(), snapshot.cutoff, given[DEPTH] == 0
-        narrowed = tightened(box_of(node, space.count).within(snapshot.root), snapshot, desk, 0.0 if is_root else allowance)
+        box: Box | None = box_of(node, space.count).within(snapshot.root)
+        narrowed = tightened(box, snapshot, desk, allowance, 0 if is_root else 1)
         outcome = Outcome(others, narrowed.work, programs=narrowed.programs)
         box, point, blame = narrowed.box, narrowed.point, None
         if box is None:
             return outcome
         node[BOUND], node[BOX:] = max(node[BOUND], narrowed.bound), np.concatenate(box)
-        pop = space.lifted if self.level.is_lifted else space.pop
+        pop = space.lifted if level.is_lifted else space.pop
         free = (box.lower < box.upper)[: len(pop.variables)]
         if (space.nonlinear[: len(free)] & free).any() or (space.has_matrices and free.any()):
-            found = self._bound(box, order, desk, is_root, prove)
+            found = self._bound(level, box, order, desk, is_root, prove)
             outcome.found, outcome.relaxations, outcome.seconds = (box, found), 1, found.seconds
             outcome.work += found.work
             node[BOUND] = max(node[BOUND], found.bound)
@@ -74,6 +77,9 @@ class MomentRelaxator:
         if node[BOUND] >= cutoff:
             return outcome
         gain = node[BOUND] - given[BOUND]
+        if outcome.found and outcome.found[1].is_incomplete and is_root and gain > 0:
+            outcome.nodes.append(node)  # it is solved again, with the constraints that its moments violate
+            return outcome
         if node[DEPTH] % 2 and gain <= _IDLE * min(cutoff - node[BOUND], max(1.0, abs(node[BOUND]))):
             blame = None  # following it has not paid, so every other split takes the widest interval
         made = children(space.new_splitter(len(space.lifted.variables)), node, snapshot, point, blame)
@@ -84,15 +90,19 @@ class MomentRelaxator:
             outcome.hints.append(Hint("integral", point))
         return outcome
 
-    def _bound(self, box: Box, order: Order, desk: Desk, is_root: bool, prove: bool) -> Bounded:
+    def _bound(self, level: Level, box: Box, order: Order, desk: Desk, is_root: bool, prove: bool) -> Bounded:
         space, snapshot = desk.space, order.snapshot
         if space.limits.seconds_left <= 0:
             return Bounded(0.0)
-        restricted = restrict(space.lifted if self.level.is_lifted else space.pop, box, snapshot.near_in(box))
+        restricted = restrict(space.lifted if level.is_lifted else space.pop, box, snapshot.near_in(box))
         if restricted is None:
             return Bounded(0.0)
         options = replace(space.options, threads=order.threads)
-        found = bound_on(restricted, self.level, desk, options, snapshot.cutoff, is_root, prove)
+        if level.shape == "mixed" and snapshot.cutoff < math.inf:
+            near = restricted.inward(Box(snapshot.near, snapshot.near)).lower
+            level = replace(level, needed=level.needed | active_at(restricted.pop, near))
+        found = bound_on(restricted, level, desk, options, snapshot.cutoff, is_root, prove)
+        found.is_incomplete = len(found.needed) > len(level.needed)
         log.debug("%s: %s, value %s, bound %.9g, work %.3f", self, found.report, found.value, found.bound, found.work)
         if found.tested and not self._use_tests:
             found.bound = -math.inf
@@ -102,7 +112,7 @@ class MomentRelaxator:
 def _starts(root: Bounded) -> list[Floats]:
     """The points that were extracted from the moments, and samples of the normal distribution that has them."""
     if root.mean is None or root.covariance is None:
-        return []
+        return root.atoms
     values, vectors = np.linalg.eigh(np.nan_to_num(root.covariance, posinf=0.0, neginf=0.0))
     spread, random = vectors * np.sqrt(np.maximum(values, 0.0)), np.random.default_rng(0)
     return [*root.atoms, *(root.mean + spread @ random.normal(size=len(values)) for _ in range(_DRAWS))]

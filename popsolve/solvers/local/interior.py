@@ -79,8 +79,10 @@ class _Search:
         state.weights[0] /= np.clip(np.fmax(steepest[0], curvature), 1e-3, 1.0)  # the barrier would swamp a flat one
         state.weights[1:] *= np.bincount(functions.slope_rows, free[functions.slope_columns], functions.height)[1:] > 0
 
-        state.free[:] = np.append(free, (np.arange(functions.height) > state.equalities) & (state.weights > 0))
+        state.free[:] = np.append(free, (np.arange(functions.height) > 0) & (state.weights > 0))
+        self._elastic = slice(count + 1, count + 1 + state.equalities)
         self._low = np.append(lower / state.units, np.zeros(functions.height))
+        self._low[self._elastic] = -np.inf
         self._high = np.append(upper / state.units, np.full(functions.height, np.inf))
         room = _ROOM * np.append(np.ones(count), state.weights)
         state.lower[:] = np.where(state.free, self._low - np.maximum(room, 1e-14 * np.abs(self._low)), -np.inf)
@@ -92,10 +94,11 @@ class _Search:
         low, high = self._low[:count], self._high[:count]
         width = high - low
         push = np.where(np.isfinite(width), np.minimum(width / 3, depth * np.maximum(1.0, depth * width / 10)), depth)
-        state.v[:] = 0.0
+        state.v[:], state.elasticity = 0.0, 1e-5
         state.v[:count] = np.where(state.free[:count], np.clip(self._w, low + push, high - push), 0.0)
         refresh_iterate(state)
         state.v[count:] = np.where(state.free[count:], np.maximum(state.c, depth), 0.0)
+        state.v[self._elastic] = 0.0
         refresh_iterate(state)
         state.y[:], state.below[:], state.above[:] = 0.0, np.isfinite(state.lower), np.isfinite(state.upper)
         state.mu, state.shift, state.usual = 0.1, 0.0, max(1.0, state.violation)
@@ -122,6 +125,9 @@ class _Search:
     def restore(self, share: float, steps: int) -> bool:
         """Go to a feasible point, or to one with this share of the violation, and forget the multipliers."""
         state, history, reached = self._state, [math.inf], False
+        elastic = state.free[self._elastic].copy()
+        state.v[self._elastic], state.free[self._elastic] = 0.0, False
+        refresh_iterate(state)
         target, mu, bounds = share * state.violation, state.mu, np.isfinite([state.lower, state.upper]).sum()
         state.damping, state.share = 1e-2, 0.1 / max(1, bounds)
         while len(history) <= steps and (len(history) <= _PATIENCE or history[-1] < 0.9 * history[-1 - _PATIENCE]):
@@ -131,5 +137,5 @@ class _Search:
             if reached or history[-1] < 0:
                 break
         state.y[:], state.below[:], state.above[:] = 0.0, mu / (state.v - state.lower), mu / (state.upper - state.v)
-        state.mu, state.shift, state.short, state.corners = mu, 0.0, 0, 0
+        state.mu, state.shift, state.short, state.corners, state.free[self._elastic] = mu, 0.0, 0, 0, elastic
         return reached

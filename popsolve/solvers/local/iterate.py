@@ -1,6 +1,8 @@
 """The state of an interior-point search, for min f(v) with c(v) = 0 and bounds on v, and what its steps share.
 
-v holds the scaled variables, and then a slack for each row. Those of the objective and of equalities are not `free`.
+v holds the scaled variables, and then a slack for each row. That of an equality has no bounds, and costs its square
+over twice the `elasticity`, which vanishes with the barrier. So there is always an interior, and dependent equalities
+do not drive the multipliers up.
 """
 
 import math
@@ -22,8 +24,8 @@ MOST_CORNERS = 100
 
 
 class LocalIterate(Record):
-    """x = `units` * v where v is free, and the rows are multiplied by their `weights`. The first `equalities` rows after
-    the objective have no slack. `y` are the rows' multipliers, and `below` and `above` those of the bounds.
+    """x = `units` * v where v is free, and the rows are multiplied by their `weights`. After the objective come
+    the `equalities`. `y` are the rows' multipliers, and `below` and `above` those of the bounds.
 
     `best` is the best x that `record` has seen: the lowest feasible one, or else the least infeasible.
     """
@@ -56,6 +58,7 @@ class LocalIterate(Record):
     dy: Floats
     other_dy: Floats
     mu: float
+    elasticity: float
     shift: float
     violation: float
     usual: float
@@ -93,6 +96,8 @@ def measure(state: LocalIterate, v: Pointer, c: Pointer) -> float:
     for i in range(state.functions.height):
         c[i] = state.weights[i] * state.functions.levels[i] - v[state.count + i] if state.weights[i] else 0.0
         total += abs(c[i]) if i else 0.0
+    for k in range(state.count + 1, state.count + 1 + state.equalities):
+        c[0] += v[k] * v[k] / (2 * state.elasticity) if state.free[k] else 0.0
     return total
 
 
@@ -139,6 +144,8 @@ def factor(state: LocalIterate, shift: float, softness: float, least: float) -> 
     for k in range(state.size):
         v = state.v[k]
         pull = state.below[k] / (v - state.lower[k]) + state.above[k] / (state.upper[k] - v)
+        if state.count < k <= state.count + state.equalities:
+            pull = 1 / state.elasticity
         state.stiffness[k] = pull + shift if state.free[k] else 1.0
     copy(state.count, 1.0, state.stiffness, system.diagonal)
     for i in range(1, functions.height):

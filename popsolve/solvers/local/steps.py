@@ -25,6 +25,8 @@ MOVED, ENDED, BLOCKED = range(3)
 
 _SOFTNESS = 1e-11
 """Regularises the multipliers' step, which lets equalities be dependent and the rows be eliminated first."""
+_ELASTICITY = 1e-3
+"""Times the barrier's weight."""
 _REACH = 1e3
 """No step is longer than this many times the size of the point."""
 _DIVERGED = 1e30
@@ -43,7 +45,8 @@ def _lower_barrier(state: LocalIterate, feasible: bool) -> bool:
     copy(state.size, 1.0, state.gradient, residual)
     prices, bounds, error, worst, least_product, most_product = 0.0, 0, 0.0, 0.0, math.inf, 0.0
     for i in range(1, functions.height):
-        residual[state.count + i], prices, worst = -state.y[i], prices + abs(state.y[i]), max(worst, abs(state.c[i]))
+        state.gradient[state.count + i] = state.v[state.count + i] / state.elasticity if i <= state.equalities else 0.0
+        residual[state.count + i], prices, worst = state.gradient[state.count + i] - state.y[i], prices + abs(state.y[i]), max(worst, abs(state.c[i]))
         for e in range(functions.slope_starts[i], functions.slope_starts[i + 1]):
             residual[functions.slope_columns[e]] += state.y[i] * functions.slopes[e]
     for k in range(state.size):
@@ -60,6 +63,8 @@ def _lower_barrier(state: LocalIterate, feasible: bool) -> bool:
             settled = feasible and abs(dot(functions.height, state.y, state.c)) <= 10 * accuracy
             return state.idle < 2 and not settled  # type: ignore[no-any-return]
         state.mu, state.idle, state.corners = max(least, min(0.2 * state.mu, state.mu**1.2)), 0, 0
+        if state.equalities:  # the problem changes with mu
+            break
     return True
 
 
@@ -147,6 +152,11 @@ def descend(state: LocalIterate) -> int:
     linearise(state, 1.0)
     if not _lower_barrier(state, feasible):
         return ENDED
+    state.elasticity = _ELASTICITY * state.mu
+    for k in range(state.count + 1, state.count + 1 + state.equalities):
+        state.right[k] += state.v[k] / state.elasticity - state.gradient[k]
+        state.gradient[k] = state.v[k] / state.elasticity
+    measure(state, state.v, state.c)
     if state.short < _MOST_SHORT and _direction(state) and _line_search(state):
         return MOVED
     if not feasible:
