@@ -10,7 +10,7 @@ import numpy as np
 
 from popsolve.model.box import Box
 from popsolve.search.relaxators.conic import ConicRelaxator, blocks_of, root_cost
-from popsolve.search.relaxators.levels import levels_for
+from popsolve.search.relaxators.levels import Level, levels_for
 from popsolve.search.relaxators.linear import LinearRelaxator
 from popsolve.search.relaxators.moments import MomentRelaxator
 from popsolve.search.space import Space
@@ -39,7 +39,8 @@ class Portfolio:
         self.trees: list[Tree] = []
         self._live: list[Tree] = []
         self._waiting: list[_Waiting] = []
-        self._has_cone = self._has_levels = False
+        self._levels: Iterator[tuple[float, Level] | None] | None = None
+        self._has_cone, self._planned = False, space.tuning.planning + space.tuning.planning_each * len(space.linearisation.values)
         self._cone_root: Box | None = None
         self._opened_at = 0.0
         self.programs_work = True
@@ -47,16 +48,13 @@ class Portfolio:
 
     def choose(self, snapshot: Snapshot, bound: float, work: float) -> Tree | None:
         """The tree whose turn it is. None if no tree has a node that is not out already."""
-        space, tuning, cutoff = self._space, self._space.tuning, snapshot.cutoff
+        cutoff = snapshot.cutoff
         if not self.trees:
             self._open(self._linear, snapshot, bound, work)
         self._live = [tree for tree in self._live if self._is_alive(tree, cutoff)]
         if not self._has_cone and self._cone_root is not snapshot.root:
             self._plan_cone(snapshot)
-        planning = tuning.planning + tuning.planning_each * len(space.linearisation.values)
-        if not self._has_levels and (work >= planning or not (self._live and self.programs_work)):
-            self._has_levels = True
-            self._wait(self._plan(snapshot))
+        self._plan_levels(snapshot, work)
         if self._waiting and (not self._live or self._can_afford(self._waiting[-1].due, work)):
             self._open(self._waiting.pop().make(), snapshot, bound, work)
         ready = [tree for tree in self._live if tree.has_work(cutoff)]
@@ -96,11 +94,20 @@ class Portfolio:
         spaced = len(self.trees) <= tuning.eager_trees or work >= tuning.spacing * self._opened_at
         return spaced and (due <= work + tuning.advance or not self.programs_work and len(self._live) == 1)
 
-    def _plan(self, snapshot: Snapshot) -> Iterator[_Waiting]:
+    def _plan_levels(self, snapshot: Snapshot, work: float) -> None:
+        """Consider one level after another, as the search's work pays for that, or when nothing else is left to do."""
         space, tuning = self._space, self._space.tuning
-        for cost, level in levels_for(space, snapshot):
-            patience = tuning.patience if cost < tuning.dear or not self.programs_work else tuning.dear_patience
-            yield _Waiting(patience * cost, partial(MomentRelaxator, level, cost, self._use_tests))
+        while self._planned < math.inf and space.limits.seconds_left > 0:
+            idle = not self._waiting and (not self._live or (not self.programs_work and len(self.trees) == 1))
+            if work < self._planned and not idle:
+                return
+            self._levels = self._levels or levels_for(space, snapshot)
+            found = next(self._levels, ())
+            self._planned += math.inf if found == () else tuning.planning_each * len(space.linearisation.values)
+            if found:
+                cost, level = found
+                patience = tuning.patience if cost < tuning.dear or not self.programs_work else tuning.dear_patience
+                self._wait([_Waiting(patience * cost, partial(MomentRelaxator, level, cost, self._use_tests))])
 
     def _plan_cone(self, snapshot: Snapshot) -> None:
         """Strong nodes need a finite box. They have a method of their own, so a named solver leaves them out."""

@@ -156,8 +156,8 @@ class Tuning(Record):
 
     planning: float = 0.005
     """The linear tree works this long before others are considered."""
-    planning_each: float = 4e-5
-    """And this much longer for each term, which is what considering them costs."""
+    planning_each: float = 3e-5
+    """And the search this much for each term, before each further level. That is twice what considering one costs."""
     patience: float = 2.0
     """A moment relaxation gets a tree when the search has done this many times the work of its root."""
     dear: float = 0.2

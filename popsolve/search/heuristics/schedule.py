@@ -30,7 +30,9 @@ class Schedule:
         self._accounts = [_Account(kind(self._context)) for kind in kinds]
 
     def offer(self, hint: Hint) -> None:
-        incumbent = self._context.incumbent
+        incumbent, space = self._context.incumbent, self._context.desk.space
+        if len(hint.x) < space.count:
+            hint = Hint(hint.kind, space.extended_point(hint.x[: len(space.pop.variables)]))
         if hint.kind == "urgent":
             incumbent.near(hint.x, search=True, thorough=not incumbent.best)
         elif hint.kind == "feasible":

@@ -97,7 +97,7 @@ def _processed(order: Order, desk: Desk, program: ConeProgram, history: Floats) 
         return outcome
 
     x = program.finds.z[:count].copy()
-    outcome.hints = _hints(program, space, x, node[DEPTH] == 0, int(abs(bound) * 1e6 % 2**30) if bound > -math.inf else 0)
+    outcome.hints = _hints(program, x, node[DEPTH] == 0, int(abs(bound) * 1e6 % 2**30) if bound > -math.inf else 0)
     if cutoff < math.inf:
         factors = program.factors(space.tuning.ellipsoid * max(cutoff - bound, 0.0))
         if 0 < (gap := cutoff - program.bound(factors)) < math.inf:
@@ -148,7 +148,7 @@ def _blame(program: ConeProgram, order: Order, bound: float) -> Floats:
     return out
 
 
-def _hints(program: ConeProgram, space: Space, x: Floats, is_root: bool, seed: int) -> list[Hint]:
+def _hints(program: ConeProgram, x: Floats, is_root: bool, seed: int) -> list[Hint]:
     """The first moments, and a point from a random hyperplane through the moment matrices (Goemans and Williamson)."""
     random, drawn, frame = np.random.default_rng(seed), x.copy(), program.frame
     for block, matrix in zip(program.blocks, program.moment_matrices(), strict=True):
@@ -156,5 +156,4 @@ def _hints(program: ConeProgram, space: Space, x: Floats, is_root: bool, seed: i
         w = vectors @ (np.sqrt(np.maximum(values, 0.0)) * random.normal(size=len(values)))
         w = np.clip(w[1:] / (w[0] or 1.0), -1.0, 1.0)
         drawn[block.variables] = frame.middle[block.variables] + frame.half[block.variables] * w
-    mean, drawn = (space.extended_point(point[: len(space.pop.variables)]) for point in (x, drawn))
-    return [Hint("urgent" if is_root else "integral", mean), Hint("relaxed", drawn)]
+    return [Hint("urgent" if is_root else "integral", x), Hint("relaxed", drawn)]

@@ -30,6 +30,8 @@ from popsolve.transforms.restriction import restrict
 _DENSE_QUADRATIC = 16
 """Up to this many variables, the quadratic relaxation has one moment matrix for all of them."""
 _WIDEST_CLIQUE = 110
+_WORTH_TERMS = 0.1
+"""Term sparsity is not tried where it would cost less than this: the whole relaxation is then cheap too."""
 _HIGHEST_DEGREE = 16
 """Beyond this, or the problem's own degree, monomial bases are too ill-conditioned to gain anything."""
 
@@ -106,41 +108,43 @@ def estimate(pop: POP, level: Level) -> float:
     return cost / (10 if level.shape == "terms" else 1)
 
 
-def levels_for(space: Space, snapshot: Snapshot) -> Iterator[tuple[float, Level]]:
-    """The levels that fit the time limit, with their costs. Those that repeat another are left out."""
-    (root, near, _), seconds = snapshot, space.limits.allowed
-    restricted = quadratic = restrict(space.pop, root, near)
-    if space.pop.degree > 2 and space.limits.seconds_left > 0:
-        quadratic = restrict(space.lifted, root, near)
-    if restricted is None or quadratic is None:
+def levels_for(space: Space, snapshot: Snapshot) -> Iterator[tuple[float, Level] | None]:
+    """The levels with their costs, the likelier ones first. Each takes some work to consider.
+
+    One that does not fit the time limit, or that repeats another, gives None.
+    """
+    (root, near, _), most = snapshot, space.limits.allowed / 2
+    if (restricted := restrict(space.pop, root, near)) is None:
         return
+    pop = restricted.pop
+    if suits(pop):
+        cost = estimate(pop, Level(2, "mixed"))
+        yield (cost, Level(2, "mixed")) if cost < most else None
+    quadratic = restrict(space.lifted, root, near) if space.pop.degree > 2 else restricted
+    if quadratic is None:
+        return
+    lowest = max(3, pop.degree)
     wanted = [Level(2, shape) for shape in ("sparse", "wide", "dense")]
-    if suits(restricted.pop) and (cost := estimate(restricted.pop, Level(2, "mixed"))) < seconds / 2:
-        yield cost, Level(2, "mixed")
-    lowest = max(3, restricted.pop.degree)
     for degree in range(lowest, max(_HIGHEST_DEGREE, lowest + 1) + 1):
-        if degree % 2 == 0 or restricted.pop.bounds:
+        if degree % 2 == 0 or pop.bounds:
             wanted += [Level(degree, "sparse"), Level(degree, "dense")]
-    if len(restricted.pop.bounds) < len(restricted.pop.variables) or any(
-        low for low, _ in restricted.pop.bounds.values()
-    ):
-        wanted.append(Level(lowest + lowest % 2, "terms"))
+        if degree == lowest + lowest % 2 and (len(pop.bounds) < len(pop.variables) or any(a for a, _ in pop.bounds.values())):
+            wanted.append(Level(degree, "terms"))
     seen: list[tuple[int, set[frozenset[int]]]] = []
     for level in wanted:
-        pop = quadratic.pop if level.is_lifted else restricted.pop
-        if level.degree > lowest and not any(degree >= level.degree - 2 for degree, _ in seen):
+        own = quadratic.pop if level.is_lifted else pop
+        if level.shape != "terms" and level.degree > lowest and not any(degree >= level.degree - 2 for degree, _ in seen):
             continue
-        if space.limits.seconds_left <= 0:
-            return
-        cost = estimate(pop, level)
-        if level == Level(2) and cost > seconds / 2:
-            level, cost = Level(2, "pairs"), estimate(pop, Level(2, "pairs"))
+        cost = estimate(own, level)
+        if level == Level(2) and cost > most:
+            level, cost = Level(2, "pairs"), estimate(own, Level(2, "pairs"))
         if level.shape == "terms":
-            if 0.1 < cost < seconds / 2:
-                yield cost, level
-        elif cost < seconds / 2 and (key := (level.degree, set(cliques_of(pop, level).members))) not in seen:
+            yield (cost, level) if _WORTH_TERMS < cost < most else None
+        elif cost < most and (key := (level.degree, set(cliques_of(own, level).members))) not in seen:
             seen.append(key)
             yield cost, level
+        else:
+            yield None
 
 
 def spent(sdp: SDP, iterations: int | None, flops: float | None) -> float:
