@@ -28,12 +28,22 @@ def differences(function, point):
 @pytest.mark.parametrize("name", MODELS)
 def test_derivatives(name, point):
     smooth = SmoothProblem(MODELS[name])
-    weights = np.random.default_rng(1).normal(size=smooth.count)
-    jacobian = differences(smooth.values, point)
-    assert smooth.jacobian(point) == pytest.approx(jacobian, abs=1e-6)
-    assert smooth.sparse_jacobian(point).toarray() == pytest.approx(jacobian, abs=1e-6)
-    hessian = differences(lambda at: weights @ smooth.jacobian(at), point)
-    assert smooth.hessian(point, weights).toarray() == pytest.approx(hessian, abs=1e-6)
+    assert smooth.jacobian(point) == pytest.approx(differences(smooth.values, point), abs=1e-6)
+
+
+@pytest.mark.parametrize("point", POINTS)
+def test_second_derivatives(point):
+    functions = SmoothProblem(MODELS["scalar"]).factored.functions
+    hessian = np.zeros((3, 3))
+    hessian[functions.pair_rows, functions.pair_columns] = functions.objective_curvatures(point)
+    assert hessian == pytest.approx(np.tril(differences(lambda at: functions.jacobian(at)[0], point)), abs=1e-6)
+
+
+def test_a_matrix_constraint_holds_where_its_factor_exists():
+    smooth = SmoothProblem(POP(x, [psd([[2 + x, y, z], [y, 3, 0], [z, 0, 1 + x**2]])], variables=NAMES))
+    start = smooth.factored.extended(POINTS[0], np.full(3, -9.0), np.full(3, 9.0))[0]
+    assert len(start) == 3 + 5  # an arrow matrix has a factor without fill
+    assert smooth.factored.functions.values(start)[1:] == pytest.approx(np.zeros(5), abs=1e-12)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -28,6 +28,8 @@ _RESERVE = 0.2
 """The share of the allowance that is kept for the last steps."""
 _STEEPEST = 100
 """Functions with a steeper gradient at the start are scaled down to this."""
+_BARRIER, _ELASTICITY = 0.1, 1e-4
+"""At the start."""
 _ROOM = 1e-11
 """Bounds are widened by this, so that there is an interior even where the constraints force a variable to a bound."""
 _START, _STEP, _OPERATION = 3e-4, 6e-6, 1e-9
@@ -38,6 +40,8 @@ def interior_point(smooth: SmoothProblem, x: Floats, lower: Floats, upper: Float
     """The best point that a search from x meets.
 
     If that search finds no feasible point, a second one starts further from the bounds, and seeks feasibility first.
+    Some problems need their constraints magnified beside the objective, and others suffer by it. So a search that does
+    not converge leaves the other choice to the next.
     """
     try:
         state = smooth.iterate(effort)
@@ -57,6 +61,7 @@ def interior_point(smooth: SmoothProblem, x: Floats, lower: Floats, upper: Float
             steps -= search.steps
             if state.best_violation <= FEASIBLE or steps <= 0:
                 break
+    state.magnifies ^= not (search.converged and state.best_violation <= FEASIBLE)
     return state.best[: len(x)].copy()
 
 
@@ -64,7 +69,7 @@ class _Search:
     def __init__(self, state: LocalIterate, x: Floats, lower: Floats, upper: Floats, effort: Effort) -> None:
         self._state, self._effort, functions, count = state, effort, state.functions, state.count
         self.steps = self._restorations = self._counted = 0
-        free = lower < upper
+        free, self.converged = lower < upper, False
         state.units[:], self._w = scaled_start(x, lower, upper)
         state.x[:], state.best[:] = np.where(free, self._w * state.units, x), x
         state.best_violation = state.best_value = math.inf
@@ -77,6 +82,8 @@ class _Search:
         np.maximum.at(steepest, functions.slope_rows, slopes)
         state.weights[:] = _STEEPEST / np.maximum(_STEEPEST, steepest)
         state.weights[0] /= np.clip(np.fmax(steepest[0], curvature), 1e-3, 1.0)  # the barrier would swamp a flat one
+        if state.magnifies:
+            state.weights[1:] = _STEEPEST / np.maximum(1.0, steepest[1:])
         state.weights[1:] *= np.bincount(functions.slope_rows, free[functions.slope_columns], functions.height)[1:] > 0
 
         state.free[:] = np.append(free, (np.arange(functions.height) > 0) & (state.weights > 0))
@@ -94,14 +101,14 @@ class _Search:
         low, high = self._low[:count], self._high[:count]
         width = high - low
         push = np.where(np.isfinite(width), np.minimum(width / 3, depth * np.maximum(1.0, depth * width / 10)), depth)
-        state.v[:], state.elasticity = 0.0, 1e-5
+        state.v[:], state.elasticity = 0.0, _ELASTICITY
         state.v[:count] = np.where(state.free[:count], np.clip(self._w, low + push, high - push), 0.0)
         refresh_iterate(state)
         state.v[count:] = np.where(state.free[count:], np.maximum(state.c, depth), 0.0)
         state.v[self._elastic] = 0.0
         refresh_iterate(state)
         state.y[:], state.below[:], state.above[:] = 0.0, np.isfinite(state.lower), np.isfinite(state.upper)
-        state.mu, state.shift, state.usual = 0.1, 0.0, max(1.0, state.violation)
+        state.mu, state.shift, state.usual = _BARRIER, 0.0, max(1.0, state.violation)
         state.idle = state.short = state.corners = self.steps = self._restorations = 0
 
     def _spend(self) -> None:
@@ -116,6 +123,7 @@ class _Search:
         """Take a step. False when the search has converged or cannot go on."""
         self._spend()
         ending = descend(self._state)
+        self.converged = ending == ENDED
         if ending != BLOCKED:
             return ending != ENDED
         self._restorations += 1

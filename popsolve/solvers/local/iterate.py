@@ -76,6 +76,7 @@ class LocalIterate(Record):
     def __init__(self, functions: Derivatives, system: NewtonSystem, equalities: int) -> None:
         count, height = functions.count, functions.height
         super().__init__(functions=functions, system=system, count=count, size=count + height, equalities=equalities)
+        self.magnifies = False
         self.free, self.filter = bools(self.size), floats(2 * MOST_CORNERS)
         for names, length in (
             ("units x best", count),

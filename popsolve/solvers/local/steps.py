@@ -25,8 +25,8 @@ MOVED, ENDED, BLOCKED = range(3)
 
 _SOFTNESS = 1e-11
 """Regularises the multipliers' step, which lets equalities be dependent and the rows be eliminated first."""
-_ELASTICITY = 1e-3
-"""Times the barrier's weight."""
+_STRETCH = 0.1
+"""The equalities are stiffened while one is stretched by more than this times the barrier's weight."""
 _REACH = 1e3
 """No step is longer than this many times the size of the point."""
 _DIVERGED = 1e30
@@ -150,9 +150,15 @@ def descend(state: LocalIterate) -> int:
         if not abs(state.v[k]) < _DIVERGED:
             return ENDED
     linearise(state, 1.0)
+    mu = state.mu
     if not _lower_barrier(state, feasible):
         return ENDED
-    state.elasticity = _ELASTICITY * state.mu
+    stretch = 0.0
+    for k in range(state.count + 1, state.count + 1 + state.equalities):
+        stretch = max(stretch, abs(state.v[k]))
+    if stretch > _STRETCH * mu and state.violation < stretch * state.equalities and state.elasticity > 1e-20:
+        state.elasticity, state.corners = state.elasticity / 4, 0
+    state.elasticity *= state.mu / mu
     for k in range(state.count + 1, state.count + 1 + state.equalities):
         state.right[k] += state.v[k] / state.elasticity - state.gradient[k]
         state.gradient[k] = state.v[k] / state.elasticity
