@@ -213,7 +213,9 @@ def main() -> int:
         with (options.shared / "reference" / f"{folder}.csv").open() as table:
             for row in csv.DictReader(table):
                 if wanted.items() <= row.items() and re.search(options.only, row["name"]):
-                    runs += [Run(s, group, paths[row["name"]], options.seconds or seconds, row) for s in options.solvers]
+                    runs += [
+                        Run(s, group, paths[row["name"]], options.seconds or seconds, row) for s in options.solvers
+                    ]
 
     options.out.parent.mkdir(parents=True, exist_ok=True)
     options.out.touch()

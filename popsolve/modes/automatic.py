@@ -17,10 +17,10 @@ from popsolve.recovery.bounds import widest_reach
 from popsolve.recovery.points import Candidate
 from popsolve.result import Evidence, Intervals, Result, SearchReport, Seconds, Status
 from popsolve.runtime.limits import Limits, TimeUp
-from popsolve.search.relaxators.bounding import Bounded
 from popsolve.search.driver import Search
 from popsolve.search.relaxators.moments import MomentRelaxator
 from popsolve.search.sensitivity import LOOSENING, value_within_tolerance
+from popsolve.search.tasks import Bounded
 
 _TIME_UP = "the time limit ended the search; raise --time-limit"
 _INTERRUPTED = "the search was interrupted"
@@ -114,7 +114,7 @@ def _proved_box(search: Search) -> Intervals | None:
             found.tested is not None and found.tested(part) >= min(bound, found.bound)
         )
 
-    for node, found in max(search.trees, key=lambda tree: tree.bound).tested:
+    for node, found in max(search.trees, key=lambda tree: min(tree.least, bound)).tested:
         factor = factor and widest_reach(partial(holds, node=node, found=found), factor)
     return closed_sides(search.pop.variables, search.undo, root, root.closed(factor * unit, centre))
 

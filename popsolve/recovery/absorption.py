@@ -13,8 +13,8 @@ import numpy as np
 
 from popsolve.model.box import Box
 from popsolve.model.monomials import ranges
-from popsolve.recovery.lagrangian import UNIT_ROUNDING
 from popsolve.recovery.identity import Identity, cost_on
+from popsolve.recovery.lagrangian import UNIT_ROUNDING
 from popsolve.runtime.arrays import Bools, Floats, Ints, Sparse, offsets, segment_of
 
 ROOM = 1e-6

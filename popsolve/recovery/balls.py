@@ -15,8 +15,8 @@ from popsolve.model.monomials import Monomials, ranges
 from popsolve.model.polynomial import Constraint
 from popsolve.model.problem import POP
 from popsolve.model.shifts import expanded, like_terms, term_count
-from popsolve.recovery.lagrangian import UNIT_ROUNDING
 from popsolve.recovery.identity import Identity, cost_on
+from popsolve.recovery.lagrangian import UNIT_ROUNDING
 from popsolve.runtime.arrays import Bools, Floats
 
 _MARGIN = 1e-9

@@ -15,8 +15,8 @@ from popsolve.model.monomials import ranges
 from popsolve.model.radius import data_radius
 from popsolve.recovery.absorption import absorbed_objective
 from popsolve.recovery.balls import objective_on, widest_ball
-from popsolve.recovery.lagrangian import UNIT_ROUNDING
 from popsolve.recovery.identity import Identity
+from popsolve.recovery.lagrangian import UNIT_ROUNDING
 from popsolve.runtime.arrays import Floats
 from popsolve.sdp.form import SDP
 from popsolve.solvers.interface import Solution

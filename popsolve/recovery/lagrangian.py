@@ -7,10 +7,10 @@ The data may be off by a few roundings each.
 import math
 
 from popsolve.model.feasibility import DATA_ROUNDING
-from popsolve.relaxations.linear.rows import Rows
+from popsolve.relaxations.linear.rows import LinearRows
 from popsolve.runtime.arrays import Floats, floats
 from popsolve.runtime.compilation import kernel, routine
-from popsolve.runtime.kernel_types import Pointer
+from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.records import Record
 
 UNIT_ROUNDING = 2.0**-53
@@ -28,7 +28,7 @@ class Lagrangian(Record):
     `is_open` says that the last bound failed only on a column without a finite range.
     """
 
-    rows: Rows
+    rows: LinearRows
     multipliers: Floats
     reduced: Floats
     sizes: Floats
@@ -38,7 +38,7 @@ class Lagrangian(Record):
     terms: int
     is_open: int
 
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: LinearRows) -> None:
         super().__init__(rows=rows, multipliers=floats(rows.room))
         self.reduced, self.sizes, self.doubt = floats(rows.width), floats(rows.width), floats(rows.width)
 
@@ -91,3 +91,8 @@ def least(lagrangian: Lagrangian) -> float:
 @kernel
 def least_value(lagrangian: Lagrangian) -> float:
     return least(lagrangian)
+
+
+@kernel
+def combine_multipliers(lagrangian: Lagrangian, costs: Floats, constant: float) -> None:
+    combine(lagrangian, at(costs, 0), constant, 1.0)

@@ -22,6 +22,7 @@ from popsolve.search.portfolio import Portfolio
 from popsolve.search.propagators.boxes import tightened
 from popsolve.search.refutation import passes_point, passing_value, refutes
 from popsolve.search.relaxators.linear import LinearRelaxator
+from popsolve.search.relaxators.tangent import bound_by_tangent
 from popsolve.search.settings import Tuning
 from popsolve.search.space import Space
 from popsolve.search.tasks import Desk, Outcome, Snapshot
@@ -56,6 +57,7 @@ class Search:
         self._root_bound, self._root_work, self._tightened_at = -math.inf, 0.0, math.inf
         self._claimed, self._passed_point = -math.inf, False
         self._challenged_at: float | None = None
+        self._tangent_at: object = None
         self._snapshot: tuple[object, Snapshot] | None = None
         self._unrefuted: dict[Tree, tuple[object, int]] = {}
 
@@ -205,7 +207,7 @@ class Search:
                 self._shrink_to_hulls(portfolio)
             if tree is None:
                 return
-            alone = hands == 1 or tree.relaxator.cost > tuning.all_threads_from and not tree.nodes
+            alone = hands == 1 or (tree.relaxator.cost > tuning.all_threads_from and not tree.nodes)
             ticket, order = tree.lend(self.snapshot(), allowance, hands, self._options.threads if alone else 1)
             crew.give((tree, ticket), partial(tree.relaxator.task, order), hands == 1)
 
@@ -250,12 +252,19 @@ class Search:
         is_first = self._tightened_at == math.inf
         return cutoff + tuning.better * abs(cutoff) < self._tightened_at and (affordable or is_first)
 
-    def _tighten_root(self, desk: Desk, linear: LinearRelaxator, schedule: Schedule, portfolio: Portfolio, rounds: int) -> None:
+    def _tighten_root(
+        self, desk: Desk, linear: LinearRelaxator, schedule: Schedule, portfolio: Portfolio, rounds: int
+    ) -> None:
         if self.closed:
             return
         if self.raw_bound == -math.inf:
             self.incumbent.follow_outward()
         self._tightened_at, tuning = self.incumbent.cutoff, self._tuning
+        if self._tangent_at is not self.incumbent.best:
+            self._tangent_at = self.incumbent.best
+            self._root_bound = max(self._root_bound, bound_by_tangent(desk.space, self.snapshot()))
+            if self.closed:
+                return
         self._close_root(desk)
         is_open = not self.root.finite[desk.space.nonlinear].all()
         allowance = (tuning.open_allowance if is_open else tuning.root_allowance) + tuning.root_share / 2 * self.work

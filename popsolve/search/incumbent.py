@@ -138,4 +138,3 @@ class Incumbent:
     @cached_property
     def _checks(self) -> list[Check]:
         return list(map(Check, self._pop.constraints))
-

@@ -24,7 +24,7 @@ OPEN, FEASIBLE, STUCK = range(3)
 """States. `FEASIBLE`: its relaxation's point seemed feasible, and the judge has seen it. `STUCK`: it cannot be split."""
 
 
-class Node(NamedTuple):
+class OpenNode(NamedTuple):
     """Nodes come up by least bound, and among equals the newest first.
 
     Tuples compare without running Python code, so Ctrl-C cannot leave a heap of them half sorted.

@@ -40,7 +40,10 @@ class Portfolio:
         self._live: list[Tree] = []
         self._waiting: list[_Waiting] = []
         self._levels: Iterator[tuple[float, Level] | None] | None = None
-        self._has_cone, self._planned = False, space.tuning.planning + space.tuning.planning_each * len(space.linearisation.values)
+        self._has_cone, self._planned = (
+            False,
+            space.tuning.planning + space.tuning.planning_each * len(space.linearisation.values),
+        )
         self._cone_root: Box | None = None
         self._opened_at = 0.0
         self.programs_work = True
@@ -78,7 +81,10 @@ class Portfolio:
         tuning, is_linear = self._space.tuning, tree.relaxator is self._linear
         if tree is leader or (is_linear and tree.least == leader.least and self.programs_work):
             return 1.0
-        least, then = tuning.least_linear_share if is_linear and self.programs_work else tuning.least_share, leader.bound_after(tree.work)
+        least, then = (
+            tuning.least_linear_share if is_linear and self.programs_work else tuning.least_share,
+            leader.bound_after(tree.work),
+        )
         if tree.least == -math.inf or leader.least == -math.inf:
             return 1.0 if leader.least == -math.inf and not is_linear else least
         aim = cutoff if cutoff < math.inf else leader.least + max(1.0, abs(leader.least))
@@ -92,7 +98,7 @@ class Portfolio:
         """A small problem has dozens of cheap levels. Opened all at once, they would leave no tree time to grow."""
         tuning = self._space.tuning
         spaced = len(self.trees) <= tuning.eager_trees or work >= tuning.spacing * self._opened_at
-        return spaced and (due <= work + tuning.advance or not self.programs_work and len(self._live) == 1)
+        return spaced and (due <= work + tuning.advance or (not self.programs_work and len(self._live) == 1))
 
     def _plan_levels(self, snapshot: Snapshot, work: float) -> None:
         """Consider one level after another, as the search's work pays for that, or when nothing else is left to do."""

@@ -7,7 +7,7 @@ import numpy as np
 from popsolve.model.box import Box
 from popsolve.recovery.points import rounding_gap
 from popsolve.runtime.arrays import Floats
-from popsolve.search.relaxators.bounding import Bounded
+from popsolve.search.tasks import Bounded
 
 
 def passing_value(value: float, gap: float) -> float:

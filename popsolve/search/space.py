@@ -50,7 +50,9 @@ class Space:
         self.linearisation = Linearisation(self.squared)
         self.integer = self.linearisation.integer
         self.nonlinear = np.zeros(self.count, dtype=bool)
-        self.nonlinear[[number[name] - 1 for p in self.lifted.polynomials for m in p.terms if len(m) > 1 for name in m]] = True
+        self.nonlinear[
+            [number[name] - 1 for p in self.lifted.polynomials for m in p.terms if len(m) > 1 for name in m]
+        ] = True
         self.nonlinear[len(self.lifted.variables) :] = True
         self.complementarities = complementarities(pop)
         self.has_matrices = any(isinstance(constraint, MatrixConstraint) for constraint in pop.constraints)

@@ -5,24 +5,23 @@ It changes nothing that another thread sees. Only the driver merges outcomes, in
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, TypeVar
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from popsolve.model.box import Box
 from popsolve.model.intervals import Sweep
 from popsolve.relaxations.sos.assembly import Assembler
+from popsolve.result import Size, SolverReport
 from popsolve.runtime.arrays import Floats
 from popsolve.search.branching.candidates import Splitter
 from popsolve.search.space import Space
 from popsolve.solvers.builtin import Workspace
-
-if TYPE_CHECKING:
-    from popsolve.search.relaxators.bounding import Bounded
 
 Tool = TypeVar("Tool")
 
@@ -46,6 +45,34 @@ class Hint(NamedTuple):
 
     kind: Literal["relaxed", "integral", "feasible", "urgent"]
     x: Floats
+
+
+@dataclass(eq=False)
+class Bounded:
+    """What a moment relaxation has found. `bound` is infinite if the box is empty.
+
+    If it rests on tests, for want of a finite box, `tested` gives what is proved on any box.
+
+    Over the box's variables: `mean` holds the first moments, `covariance` the central second ones and `atoms`
+    the points extracted from them (those two only at a root), and `blame` each variable's share in what the
+    moments fail to be a point by.
+    """
+
+    work: float
+    bound: float = -math.inf
+    tested: Callable[[Box], float] | None = None
+    mean: Floats | None = None
+    blame: Floats | None = None
+    covariance: Floats | None = None
+    size: Size | None = None
+    report: SolverReport | None = None
+    value: float | None = None
+    atoms: list[Floats] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+    needed: frozenset[int] = frozenset()
+    """For a mixed level: the constraints that it had, and those that its moments violate."""
+    is_incomplete: bool = False
+    """Whether there are some of the latter."""
 
 
 @dataclass(eq=False)

@@ -8,10 +8,9 @@ import numpy as np
 
 from popsolve.model.box import Box
 from popsolve.runtime.arrays import Floats
-from popsolve.search.node import BOUND, STATE, STUCK, Node, box_of, root_node
-from popsolve.search.relaxators.bounding import Bounded
+from popsolve.search.node import BOUND, STATE, STUCK, OpenNode, box_of, root_node
 from popsolve.search.space import Space
-from popsolve.search.tasks import Order, Outcome, Relaxator, Snapshot
+from popsolve.search.tasks import Bounded, Order, Outcome, Relaxator, Snapshot
 
 _NODE_BYTES = 250
 """What Python keeps for a node, beside its numbers."""
@@ -26,10 +25,10 @@ class Tree:
 
     def __init__(self, space: Space, relaxator: Relaxator, root: Box, bound: float) -> None:
         self._space, self.relaxator = space, relaxator
-        self._open = [Node(bound, 0, root_node(root, bound))]
-        self._deep: list[Node] = []
-        self._stuck: list[Node] = []
-        self._lent: dict[int, list[Node]] = {}
+        self._open = [OpenNode(bound, 0, root_node(root, bound))]
+        self._deep: list[OpenNode] = []
+        self._stuck: list[OpenNode] = []
+        self._lent: dict[int, list[OpenNode]] = {}
         self._made = self._orders = self._bytes = self.nodes = self.relaxations = 0
         self.least = bound
         """No point of interest has a lower objective, unless it is above the cutoff."""
@@ -63,7 +62,9 @@ class Tree:
         if not 0 < len(nodes) <= self._space.tuning.hull_nodes:
             return None
         boxes = [box_of(node.data, self._space.count) for node in nodes if node.bound < cutoff]
-        return Box(np.min([b.lower for b in boxes], axis=0), np.max([b.upper for b in boxes], axis=0)) if boxes else None
+        return (
+            Box(np.min([b.lower for b in boxes], axis=0), np.max([b.upper for b in boxes], axis=0)) if boxes else None
+        )
 
     def lend(self, snapshot: Snapshot, allowance: float, hands: int, threads: int | None) -> tuple[int, Order]:
         """A ticket, and an order with a fair share of the best nodes for one of so many `hands`."""
@@ -95,10 +96,10 @@ class Tree:
             elif bound < cutoff:
                 self._made -= 1
                 if self._bytes < self._room:
-                    heapq.heappush(self._open, Node(bound, self._made, data))
+                    heapq.heappush(self._open, OpenNode(bound, self._made, data))
                     self._bytes += data.nbytes + _NODE_BYTES
                 else:
-                    self._deep.append(Node(bound, self._made, data))
+                    self._deep.append(OpenNode(bound, self._made, data))
         self.nodes, self.relaxations = self.nodes + outcome.processed, self.relaxations + outcome.relaxations
         self.work += outcome.work
         self.relaxator.learn(outcome)
@@ -109,9 +110,11 @@ class Tree:
     def leave(self, data: Floats, bound: float) -> None:
         """Keep a node that cannot be split. Of many, the least is enough, within a box around them all."""
         self._made -= 1
-        heapq.heappush(self._stuck, Node(bound, self._made, data))
+        heapq.heappush(self._stuck, OpenNode(bound, self._made, data))
         if len(self._stuck) > self._space.tuning.hull_nodes:
-            self._stuck = [Node(self._stuck[0].bound, self._made, root_node(self._space.whole, self._stuck[0].bound))]
+            self._stuck = [
+                OpenNode(self._stuck[0].bound, self._made, root_node(self._space.whole, self._stuck[0].bound))
+            ]
 
     def settle(self, ticket: int) -> None:
         """The task's nodes have all been replaced."""

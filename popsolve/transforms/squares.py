@@ -174,12 +174,16 @@ def _factor(names: list[str], form: _Terms) -> tuple[list[tuple[Fraction, _Terms
         (Fraction(weight), {(names[k],): Fraction(vector[k]) for k in (pivot, *range(count)) if vector[k]})
         for weight, vector, pivot in zip(weights, vectors, pivots, strict=True)
     ]
-    deficits = {(n, n): Fraction(d) for n, d in zip(names, _deficits(rest, doubt, scale).tolist(), strict=True) if d > 0}
+    deficits = {
+        (n, n): Fraction(d) for n, d in zip(names, _deficits(rest, doubt, scale).tolist(), strict=True) if d > 0
+    }
     return squares, deficits, is_exact and not left.any()
 
 
 def _deficits(rest: Floats, doubt: Floats, scale: Floats) -> Floats:
     """What the diagonal of a matrix lacks to be dominant, and so convex."""
     others = np.abs(rest - np.diag(rest.diagonal())) + doubt
-    deficits: Floats = (1 + 1e-9) * scale * (others @ (1 / scale)) - rest.diagonal() * (1 - 1e-9 * np.sign(rest.diagonal()))
+    deficits: Floats = (1 + 1e-9) * scale * (others @ (1 / scale)) - rest.diagonal() * (
+        1 - 1e-9 * np.sign(rest.diagonal())
+    )
     return deficits

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse
 from scipy.optimize import linprog
 
-from popsolve.relaxations.linear.rows import Rows
+from popsolve.relaxations.linear.rows import LinearRows
 from popsolve.solvers.simplex.methods import minimise
 from popsolve.solvers.simplex.tableau import FAILED, INFEASIBLE, OPTIMAL, Tableau
 
@@ -30,7 +30,9 @@ def test_it_agrees_with_highs(width, height, count):
         matrix, sides, equality, lower, upper, costs = program(seed, width, height)
         given = (-matrix[~equality], -sides[~equality], matrix[equality], sides[equality], np.c_[lower, upper])
         known = linprog(costs, *given, options={"presolve": False})
-        rows = Rows.of(scipy.sparse.csr_array(matrix), sides, equality, lower, upper, np.minimum(upper - lower, 1))
+        rows = LinearRows.of(
+            scipy.sparse.csr_array(matrix), sides, equality, lower, upper, np.minimum(upper - lower, 1)
+        )
         status = minimise(Tableau(rows, np.zeros(1, np.int64)), costs, 10**10, z := np.zeros(width))
         assert status == {0: OPTIMAL, 2: INFEASIBLE, 3: FAILED}.get(known.status, status), seed
         if known.status == 0:

@@ -89,7 +89,9 @@ class Linearisation(Record):
         self.width = len(self._known)
         self.left, self.right = self._known % max(count, 1), self._known // max(count, 1) - 1
 
-        matrix = scipy.sparse.csr_array((values, (rows, np.searchsorted(self._known, codes))), (self.height, self.width))
+        matrix = scipy.sparse.csr_array(
+            (values, (rows, np.searchsorted(self._known, codes))), (self.height, self.width)
+        )
         self.matrix: Sparse = matrix
         self.starts, self.columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
         self.values, self.costs, self.constant = matrix.data, -matrix[[0]].toarray()[0], self.sides[0]

@@ -9,7 +9,7 @@ Where terms may cancel, their rounding is the row's leeway.
 import math
 
 from popsolve.relaxations.linear.columns import Linearisation, product_column
-from popsolve.relaxations.linear.rows import Rows
+from popsolve.relaxations.linear.rows import LinearRows
 from popsolve.runtime.compilation import inner, routine
 from popsolve.runtime.kernel_types import Pointer
 
@@ -51,7 +51,7 @@ def _times(a: float, b: float) -> float:
 
 
 @routine
-def set_box(problem: Linearisation, rows: Rows, lower: Pointer, upper: Pointer, near: Pointer) -> None:
+def set_box(problem: Linearisation, rows: LinearRows, lower: Pointer, upper: Pointer, near: Pointer) -> None:
     """Give the columns their ranges and units, and take all rows away."""
     for p in range(problem.width):
         i, j = problem.left[p], problem.right[p]
@@ -71,18 +71,18 @@ def set_box(problem: Linearisation, rows: Rows, lower: Pointer, upper: Pointer, 
 
 
 @inner
-def _put(rows: Rows, top: int, column: int, value: float) -> int:
+def _put(rows: LinearRows, top: int, column: int, value: float) -> int:
     rows.columns[top], rows.values[top] = column, value
     return top + (value != 0)
 
 
 @inner
-def _reach(rows: Rows, column: int) -> float:
+def _reach(rows: LinearRows, column: int) -> float:
     return max(-rows.lower[column], rows.upper[column])  # type: ignore[no-any-return]
 
 
 @routine
-def _multiplied(problem: Linearisation, rows: Rows, index: int, variant: int) -> int:
+def _multiplied(problem: Linearisation, rows: LinearRows, index: int, variant: int) -> int:
     row, j, top = problem.paired_rows[index], problem.paired_variables[index], rows.starts[rows.count]
     first, side, equality = problem.starts[row], problem.sides[row], problem.equality[row]
     sign, end = -1.0 if variant else 1.0, 0.0 if equality else rows.upper[j] if variant else rows.lower[j]
@@ -104,7 +104,7 @@ def _multiplied(problem: Linearisation, rows: Rows, index: int, variant: int) ->
 
 
 @routine
-def _triangle(problem: Linearisation, rows: Rows, index: int, variant: int) -> int:
+def _triangle(problem: Linearisation, rows: LinearRows, index: int, variant: int) -> int:
     p, k, lower, upper = index // problem.count, index % problem.count, rows.lower, rows.upper
     i, j, top = problem.left[p], problem.right[p], rows.starts[rows.count]
     for each in (i, j, k):
@@ -126,7 +126,7 @@ def _triangle(problem: Linearisation, rows: Rows, index: int, variant: int) -> i
 
 
 @routine
-def append(problem: Linearisation, rows: Rows, key: int, anchor: float) -> bool:
+def append(problem: Linearisation, rows: LinearRows, key: int, anchor: float) -> bool:
     """False if there is no room, or the box gives no such row."""
     family, variant, index = key % FAMILIES, key // FAMILIES % VARIANTS, key // (FAMILIES * VARIANTS)
     count, top = rows.count, rows.starts[rows.count]

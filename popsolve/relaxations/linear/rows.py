@@ -7,7 +7,7 @@ from popsolve.runtime.arrays import Bools, Floats, Ints, Sparse, bools, floats, 
 from popsolve.runtime.records import Record
 
 
-class Rows(Record):
+class LinearRows(Record):
     """`count` rows over `width` columns z, with `lower` <= z <= `upper`. Each is at least its side, or equal to it.
 
     `units` are the columns' sizes, and 0 for a fixed one. A row's key and anchor say how it was made, and a feasible
@@ -38,11 +38,22 @@ class Rows(Record):
         self.leeways = floats(room)
 
     @staticmethod
-    def of(matrix: Sparse, sides: Floats, equality: Bools, lower: Floats, upper: Floats, units: Floats) -> "Rows":
+    def of(matrix: Sparse, sides: Floats, equality: Bools, lower: Floats, upper: Floats, units: Floats) -> "LinearRows":
         """From a matrix in compressed rows."""
-        rows = Rows(matrix.shape[1], matrix.shape[0], matrix.nnz)
-        rows.count, rows.starts[:], rows.columns[:], rows.values[:] = rows.room, matrix.indptr, matrix.indices, matrix.data
-        rows.sides[:], rows.equality[:], rows.lower[:], rows.upper[:], rows.units[:] = sides, equality, lower, upper, units
+        rows = LinearRows(matrix.shape[1], matrix.shape[0], matrix.nnz)
+        rows.count, rows.starts[:], rows.columns[:], rows.values[:] = (
+            rows.room,
+            matrix.indptr,
+            matrix.indices,
+            matrix.data,
+        )
+        rows.sides[:], rows.equality[:], rows.lower[:], rows.upper[:], rows.units[:] = (
+            sides,
+            equality,
+            lower,
+            upper,
+            units,
+        )
         return rows
 
     @property

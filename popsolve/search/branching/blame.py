@@ -74,7 +74,12 @@ def assign(blame: Blame, lagrangian: Lagrangian, z: Pointer, unpriced: float, ga
             priced, own = share * prices[row], share / blame.row_sizes[row] if row else 0.0
             priced_sum, plain_sum, part = priced_sum + priced, plain_sum + own, spreads[i] / (spreads[i] + spreads[j])
             if i == j and error < 0:
-                priced_convex, plain_convex, priced, own = priced_convex + priced, plain_convex + own, priced / 16, own / 16
+                priced_convex, plain_convex, priced, own = (
+                    priced_convex + priced,
+                    plain_convex + own,
+                    priced / 16,
+                    own / 16,
+                )
             out[i], plain[i] = out[i] + part * priced, plain[i] + part * own
             out[j], plain[j] = out[j] + (1 - part) * priced, plain[j] + (1 - part) * own
     weight = unpriced * max(priced_sum, gap) / plain_sum if plain_sum > 0 else 0.0

@@ -61,7 +61,9 @@ class Splitter(Record):
     variables: Ints
     scores: Floats
 
-    def __init__(self, tuning: Tuning, own: int, integer: Bools, nonlinear: Bools, groups: list[tuple[int, ...]]) -> None:
+    def __init__(
+        self, tuning: Tuning, own: int, integer: Bools, nonlinear: Bools, groups: list[tuple[int, ...]]
+    ) -> None:
         count = len(integer)
         super().__init__(tuning=tuning, count=count, own=own, integer=integer, nonlinear=nonlinear, groups=len(groups))
         self.group_starts = offsets([len(group) for group in groups])
@@ -123,7 +125,11 @@ def _take(splitter: Splitter, variable: int, score: float) -> None:
 @routine
 def spread(splitter: Splitter, lower: Pointer, upper: Pointer, j: int) -> float:
     """An interval's share of the root's, or more than 1 if it is unbounded. It is 0 if it cannot be split."""
-    width, size, whole = upper[j] - lower[j], max(1.0, abs(splitter.x[j])), splitter.root_upper[j] - splitter.root_lower[j]
+    width, size, whole = (
+        upper[j] - lower[j],
+        max(1.0, abs(splitter.x[j])),
+        splitter.root_upper[j] - splitter.root_lower[j],
+    )
     if not width > (1e-15 if splitter.integer[j] else splitter.tuning.narrowest) * size:
         return 0.0
     if width == math.inf:

@@ -8,7 +8,9 @@ from popsolve.search.node import Stack
 from popsolve.search.tasks import Snapshot
 
 
-def children(splitter: Splitter, node: Floats, snapshot: Snapshot, x: Floats | None, blame: Floats | None) -> list[Floats]:
+def children(
+    splitter: Splitter, node: Floats, snapshot: Snapshot, x: Floats | None, blame: Floats | None
+) -> list[Floats]:
     """Nodes that together hold all feasible points of this one. It comes back as stuck if it cannot be split.
 
     `x` is a relaxation's point and `blame` says what keeps it from being a true one, both for the first variables.

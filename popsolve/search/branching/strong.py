@@ -9,21 +9,21 @@ from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.records import Record
 from popsolve.search.branching.candidates import Splitter, cut, distance, entry, expected, learn
 from popsolve.search.node import BOX, VALUE
-from popsolve.search.relaxators.program import Program, operations, relax, restore, warm_part
+from popsolve.search.relaxators.program import NodeProgram, operations, relax, restore, warm_part
 from popsolve.solvers.kernels.loops import copy
 
 
 class Trials(Record):
     """`down` and `up` are the bounds that were proved for the chosen variable's children."""
 
-    program: Program
+    program: NodeProgram
     sweep: Sweep
     splitter: Splitter
     box: Floats
     down: float
     up: float
 
-    def __init__(self, program: Program, sweep: Sweep, splitter: Splitter) -> None:
+    def __init__(self, program: NodeProgram, sweep: Sweep, splitter: Splitter) -> None:
         super().__init__(program=program, sweep=sweep, splitter=splitter, box=floats(2 * splitter.count))
 
 
@@ -66,7 +66,9 @@ def choose(trials: Trials, node: Pointer, length: int, cutoff: float, most: int,
             down = program.bound
             above = _try(trials, node, length, j, 1, cutoff, allowance)
             up = program.bound
-        score = math.inf if max(down, up) >= cutoff else expected(splitter, j, 0, below) * expected(splitter, j, 1, above)
+        score = (
+            math.inf if max(down, up) >= cutoff else expected(splitter, j, 0, below) * expected(splitter, j, 1, above)
+        )
         idle += 1
         if score > best:
             chosen, best, idle, trials.down, trials.up = j, score, 0, down, up

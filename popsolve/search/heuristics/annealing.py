@@ -14,7 +14,7 @@ from popsolve.runtime.arrays import Bools, Floats, Ints, floats, ints, offsets, 
 from popsolve.runtime.compilation import inner, kernel, routine
 from popsolve.runtime.records import Record
 from popsolve.search import work
-from popsolve.search.heuristics.context import Context
+from popsolve.search.heuristics.context import Surroundings
 from popsolve.search.tasks import Snapshot
 
 _CHAIN = 4
@@ -85,7 +85,12 @@ class Landscape(Record):
         np.maximum.at(self.sizes, self.owners, np.abs(self.values))
         self.values /= self.sizes[self.owners]
         self.lower, self.upper, self.x, self.best = (floats(self.count) for _ in range(4))
-        self.levels, self.weights, self.moved, self.former = floats(self.height), floats(self.height), ints(_CHAIN), floats(_CHAIN)
+        self.levels, self.weights, self.moved, self.former = (
+            floats(self.height),
+            floats(self.height),
+            ints(_CHAIN),
+            floats(_CHAIN),
+        )
 
 
 @inner
@@ -196,7 +201,7 @@ def anneal(landscape: Landscape, start: Floats, heat: float, moves: int, most: i
 class Annealing:
     """Runs start in turn from the best point, with little heat, and from a relaxation's."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Surroundings) -> None:
         self._context, self._runs, pop = context, 0, context.desk.space.pop
         constrained = set().union(*(constraint.variables for constraint in pop.constraints))
         self._is_useful = bool(pop.integers) and constrained <= pop.integers and not context.desk.space.has_matrices
@@ -222,7 +227,13 @@ class Annealing:
         start = np.clip(np.where(landscape.integer, np.round(start), start), landscape.lower, landscape.upper)
         landscape.x[:], landscape.levels[:], landscape.weights[:] = 0.0, landscape.constants / landscape.sizes, 0.0
         landscape.least, most = math.inf, work.operations_in(max(work_done / 20, context.desk.space.tuning.task))
-        anneal(landscape, start, context.random.uniform(0.1, 1 if afresh else 0.4), _FIRST_SWEEPS * self._runs * count, most)
+        anneal(
+            landscape,
+            start,
+            context.random.uniform(0.1, 1 if afresh else 0.4),
+            _FIRST_SWEEPS * self._runs * count,
+            most,
+        )
         if landscape.least < math.inf:
             smooth = len(context.incumbent.integers) < count
             context.incumbent.near(landscape.best.copy(), search=smooth)

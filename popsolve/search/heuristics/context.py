@@ -12,7 +12,7 @@ from popsolve.search.tasks import Desk, Snapshot
 
 
 @dataclass(eq=False)
-class Context:
+class Surroundings:
     """`starts` has the latest unused point of each kind of hint, and `last` the latest of all."""
 
     incumbent: Incumbent

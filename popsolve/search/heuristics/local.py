@@ -3,7 +3,7 @@
 import numpy as np
 
 from popsolve.search import work
-from popsolve.search.heuristics.context import Context
+from popsolve.search.heuristics.context import Surroundings
 from popsolve.search.tasks import Snapshot
 
 _REACH = 3
@@ -13,7 +13,7 @@ _REACH = 3
 class FromRelaxations:
     """A point whose integers are whole is preferred. Another one is rounded."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Surroundings) -> None:
         self._context = context
 
     def share(self) -> float:
@@ -32,7 +32,7 @@ class Restarts:
     One start in four lies on the box's diagonal, since variables of one kind often have like values.
     """
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Surroundings) -> None:
         self._context, self._runs = context, 0
         space = context.desk.space
         self._free = ~np.array([name in context.incumbent.integers for name in space.squared.variables], dtype=bool)

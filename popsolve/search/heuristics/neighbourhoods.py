@@ -7,7 +7,7 @@ import numpy as np
 from popsolve.model.box import Box
 from popsolve.runtime.arrays import Floats, Ints
 from popsolve.search import work
-from popsolve.search.heuristics.context import Context
+from popsolve.search.heuristics.context import Surroundings
 from popsolve.search.node import BOUND, DEPTH, OPEN, STATE, root_node
 from popsolve.search.tasks import Order, Snapshot
 
@@ -24,7 +24,7 @@ _FEWEST = 10
 
 
 class Neighbourhoods:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Surroundings) -> None:
         self._context, self._freed, space = context, _FIRST_FREED, context.desk.space
         self._integers = np.flatnonzero(space.integer[: len(space.pop.variables)])
 
@@ -68,7 +68,7 @@ class Neighbourhoods:
 class Covers:
     """One factor of each product is held, which leaves a linear problem (Berthold and Gleixner's Undercover)."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Surroundings) -> None:
         self._context, space = context, context.desk.space
         self._is_useful = bool((space.nonlinear & ~space.integer).any())
 
@@ -76,7 +76,11 @@ class Covers:
         context, tuning = self._context, self._context.desk.space.tuning
         if not self._is_useful or context.last is None:
             return 0.0
-        return tuning.cover_share if context.desk.space.pop.integers or not context.incumbent.best else tuning.cover_share / 4
+        return (
+            tuning.cover_share
+            if context.desk.space.pop.integers or not context.incumbent.best
+            else tuning.cover_share / 4
+        )
 
     def _box(self, snapshot: Snapshot, x: Floats) -> tuple[Box | None, float]:
         """Each value is propagated before the next is chosen, a few at a time."""
@@ -96,16 +100,20 @@ class Covers:
             trial = Box(box.lower.copy(), box.upper.copy())
             trial.lower[part] = trial.upper[part] = np.clip(x, *box)[part]
             box = (sweep.narrow(trial, snapshot.cutoff) if len(part) else box) or box
-        return box if box is not snapshot.root else None, work.OPERATION * (sweep.operations - before) + work.TASK * _COVER_PARTS / 4
+        return box if box is not snapshot.root else None, work.OPERATION * (
+            sweep.operations - before
+        ) + work.TASK * _COVER_PARTS / 4
 
     def run(self, snapshot: Snapshot, work_done: float) -> float:
         context = self._context
         assert context.last is not None
-        box, spent = self._box(snapshot, snapshot.near if context.incumbent.best and context.random.random() < 0.4 else context.last)
+        box, spent = self._box(
+            snapshot, snapshot.near if context.incumbent.best and context.random.random() < 0.4 else context.last
+        )
         return spent + (_search(context, snapshot, box, work_done)[0] if box else 0.0)
 
 
-def _search(context: Context, snapshot: Snapshot, box: Box, work_done: float) -> tuple[float, bool]:
+def _search(context: Surroundings, snapshot: Snapshot, box: Box, work_done: float) -> tuple[float, bool]:
     """Depth first, within a box. The work, and whether that was enough for all of it."""
     incumbent, nodes, spent = context.incumbent, [root_node(box, -math.inf)], 0.0
     nodes[0][DEPTH], allowance = 1, min(_NODES * context.linear.cost, work_done / 8)

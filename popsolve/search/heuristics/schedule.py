@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from popsolve.search.heuristics.annealing import Annealing
-from popsolve.search.heuristics.context import Context, Heuristic
+from popsolve.search.heuristics.context import Heuristic, Surroundings
 from popsolve.search.heuristics.local import FromRelaxations, Restarts
 from popsolve.search.heuristics.neighbourhoods import Covers, Neighbourhoods
 from popsolve.search.incumbent import Incumbent
@@ -25,7 +25,7 @@ class _Account:
 
 class Schedule:
     def __init__(self, incumbent: Incumbent, desk: Desk, linear: LinearRelaxator) -> None:
-        self._context = Context(incumbent, desk, linear, np.random.default_rng(0))
+        self._context = Surroundings(incumbent, desk, linear, np.random.default_rng(0))
         kinds = (FromRelaxations, Annealing, Neighbourhoods, Restarts, Covers)
         self._accounts = [_Account(kind(self._context)) for kind in kinds]
 
@@ -48,7 +48,9 @@ class Schedule:
         if self._context.incumbent.best is None:
             share *= tuning.need
         else:
-            share *= max(tuning.starved, 1 / (1 + (account.work - account.gained_at) / (tuning.hope + account.gained_at)))
+            share *= max(
+                tuning.starved, 1 / (1 + (account.work - account.gained_at) / (tuning.hope + account.gained_at))
+            )
         return account.work / (share * work) if share * work > 0 else math.inf
 
     def is_due(self, work: float) -> bool:

@@ -14,7 +14,7 @@ from popsolve.runtime.arrays import Bools, Floats, Ints, bools, floats, ints
 from popsolve.runtime.compilation import inner, routine
 from popsolve.runtime.kernel_types import Pointer
 from popsolve.runtime.records import Record
-from popsolve.search.relaxators.program import Program, admit, operations, prove, run, separate
+from popsolve.search.relaxators.program import NodeProgram, admit, operations, prove, run, separate
 from popsolve.solvers.simplex.tableau import INFEASIBLE, OPTIMAL, read_point
 
 DONE, EMPTY, DOUBTFUL = range(3)
@@ -29,7 +29,7 @@ _SEPARATIONS = 3
 class Tightener(Record):
     """The first `count` of `variables` are minimised and maximised. `turn` counts those bounds, as they are done."""
 
-    program: Program
+    program: NodeProgram
     sweep: Sweep
     variables: Ints
     count: int
@@ -37,7 +37,7 @@ class Tightener(Record):
     met: Bools
     costs: Floats
 
-    def __init__(self, program: Program, sweep: Sweep) -> None:
+    def __init__(self, program: NodeProgram, sweep: Sweep) -> None:
         count = program.problem.count
         super().__init__(program=program, sweep=sweep, variables=ints(count), met=bools(2 * count))
         self.costs = floats(program.problem.width)
@@ -55,7 +55,7 @@ def impose(sweep: Sweep, lower: Pointer, upper: Pointer, variable: int, low: flo
 
 
 @routine
-def by_reduced_costs(program: Program, sweep: Sweep, lower: Pointer, upper: Pointer, gap: float) -> None:
+def by_reduced_costs(program: NodeProgram, sweep: Sweep, lower: Pointer, upper: Pointer, gap: float) -> None:
     """A variable cannot leave its bound so far that this costs the `gap` which the last proof leaves to the cutoff."""
     lagrangian = program.lagrangian
     for j in range(program.problem.count):

@@ -1,8 +1,7 @@
 """The bound that one relaxation proves on one box, and what its moments say about where to look next."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -17,43 +16,15 @@ from popsolve.recovery.extraction import TOLERANCES, Moments, joint_atoms
 from popsolve.recovery.minimizers import moment_blocks
 from popsolve.relaxations.sos.assembly import Assembly
 from popsolve.relaxations.sos.relaxation import Relaxation
-from popsolve.result import Size, SolverReport
 from popsolve.runtime.arrays import Floats, Ints
 from popsolve.runtime.limits import timed
 from popsolve.sdp.form import SDP
 from popsolve.search.relaxators.levels import Level, recipe_for, relaxation_at, spent
 from popsolve.search.relaxators.needed import violated_by
-from popsolve.search.tasks import Desk
+from popsolve.search.tasks import Bounded, Desk
 from popsolve.solvers import solve_sdp
 from popsolve.solvers.interface import Settings, Solution
 from popsolve.transforms.restriction import Restriction
-
-
-@dataclass(eq=False)
-class Bounded:
-    """`bound` is infinite if the box is empty. If it rests on tests, for want of a finite box, `tested` gives what is
-    proved on any box.
-
-    Over the box's variables: `mean` holds the first moments, `covariance` the central second ones and `atoms`
-    the points extracted from them (those two only at a root), and `blame` each variable's share in what the
-    moments fail to be a point by.
-    """
-
-    work: float
-    bound: float = -math.inf
-    tested: Callable[[Box], float] | None = None
-    mean: Floats | None = None
-    blame: Floats | None = None
-    covariance: Floats | None = None
-    size: Size | None = None
-    report: SolverReport | None = None
-    value: float | None = None
-    atoms: list[Floats] = field(default_factory=list)
-    seconds: dict[str, float] = field(default_factory=dict)
-    needed: frozenset[int] = frozenset()
-    """For a mixed level: the constraints that it had, and those that its moments violate."""
-    is_incomplete: bool = False
-    """Whether there are some of the latter."""
 
 
 def bound_on(
@@ -142,17 +113,27 @@ class _Moments:
         """A point that follows the leading direction of one first-order moment matrix after another."""
         rows = np.flatnonzero(self._degrees == 2)
         i, j = self._monomials[rows, :2].T - 1
-        central = dict(zip(zip(i.tolist(), j.tolist(), strict=True), self._values[rows] - self.first[i] * self.first[j], strict=True))
+        central = dict(
+            zip(
+                zip(i.tolist(), j.tolist(), strict=True),
+                self._values[rows] - self.first[i] * self.first[j],
+                strict=True,
+            )
+        )
         bases = (m.basis for m in relaxation.multipliers if m.kind == "moment" and not m.basis[:, 1:].any())
         step, known = np.zeros(len(self.first)), np.zeros(len(self.first), dtype=bool)
         for basis in reversed(list(bases)):  # each then meets the earlier ones within a single one of them
             own = basis[basis[:, 0] > 0, 0] - 1
-            matrix = np.nan_to_num([[central.get((max(a, b), min(a, b)), 0.0) for b in own.tolist()] for a in own.tolist()])
+            matrix = np.nan_to_num(
+                [[central.get((max(a, b), min(a, b)), 0.0) for b in own.tolist()] for a in own.tolist()]
+            )
             old, new = known[own], ~known[own]
             if not new.any():
                 continue
             if step[own[old]].any():
-                step[own[new]] = matrix[np.ix_(new, old)] @ np.linalg.pinv(matrix[np.ix_(old, old)], 1e-4) @ step[own[old]]
+                step[own[new]] = (
+                    matrix[np.ix_(new, old)] @ np.linalg.pinv(matrix[np.ix_(old, old)], 1e-4) @ step[own[old]]
+                )
             else:
                 values, vectors = np.linalg.eigh(matrix[np.ix_(new, new)])
                 step[own[new]] = math.sqrt(max(values.sum(), 0.0)) * vectors[:, -1]

@@ -6,10 +6,10 @@ import numpy as np
 
 from popsolve.model.box import Box
 from popsolve.recovery.centred import Block, CentredLagrangian, Frame
-from popsolve.recovery.lagrangian import Lagrangian, combine
+from popsolve.recovery.lagrangian import Lagrangian, combine_multipliers
 from popsolve.relaxations.linear.columns import Linearisation
 from popsolve.relaxations.linear.families import ENVELOPE, FAMILIES, MULTIPLIED, STATED, VARIANTS, append, set_box
-from popsolve.relaxations.linear.rows import Rows
+from popsolve.relaxations.linear.rows import LinearRows
 from popsolve.runtime.arrays import Floats, Ints, floats, ints
 from popsolve.runtime.compilation import kernel, routine
 from popsolve.runtime.kernel_types import at
@@ -34,7 +34,7 @@ class ConeProgram(Record):
     """`rows` are in the problem's columns, and the method has them centred, over `row_sizes`."""
 
     problem: Linearisation
-    rows: Rows
+    rows: LinearRows
     method: MomentSplitting
     finds: Finds
     lagrangian: Lagrangian
@@ -47,7 +47,7 @@ class ConeProgram(Record):
     def __init__(self, problem: Linearisation, cliques: list[Ints], tuning: Tuning) -> None:
         room = problem.height + problem.pairings + _CUTS_EACH_COLUMN * problem.width + 100
         entries = 3 * int(problem.starts[-1]) + 4 * len(problem.pairing_columns) + 6 * room
-        rows = Rows(problem.width, room, entries)
+        rows = LinearRows(problem.width, room, entries)
         method = MomentSplitting(problem.width, [len(clique) + 1 for clique in cliques], room, 3 * entries)
         super().__init__(problem=problem, rows=rows, method=method, lagrangian=Lagrangian(rows), row_sizes=floats(room))
         self.finds = Finds(problem, rows, floats(problem.width), floats(problem.width))
@@ -71,12 +71,18 @@ class ConeProgram(Record):
         entries[self.loose] = 1
         method.shares[:], self.finds.units[:] = (entries > 0) / np.maximum(entries, 1), sizes
         method.blocks, method.sizes[:] = len(self.blocks), [len(block.places) for block in self.blocks]
-        method.loose_count, method.loose[: len(self.loose)], method.places[: len(places)] = len(self.loose), self.loose, places
+        method.loose_count, method.loose[: len(self.loose)], method.places[: len(places)] = (
+            len(self.loose),
+            self.loose,
+            places,
+        )
         constant, costs = frame.inward(problem, problem.costs)
         self.cost_size = float(np.sqrt(costs**2 @ method.shares)) or 1.0
         method.costs[:], self.offset = costs / self.cost_size, constant + problem.constant
         reach = np.abs(frame.middle) + frame.half
-        self.ceiling = abs(problem.constant) + float(np.abs(problem.costs) @ (reach[problem.left] * reach[problem.right]))
+        self.ceiling = abs(problem.constant) + float(
+            np.abs(problem.costs) @ (reach[problem.left] * reach[problem.right])
+        )
         self._entries, self._box = len(places), box
         self.work += work.CONE_NODE + work.CONE_COLUMN * problem.width
         if not len(warm):
@@ -122,7 +128,9 @@ class ConeProgram(Record):
 
     def _matrices(self, entries: Floats) -> list[Floats]:
         ends = np.cumsum([block.places.size for block in self.blocks])
-        return [part.reshape(block.places.shape) for part, block in zip(np.split(entries, ends), self.blocks, strict=False)]
+        return [
+            part.reshape(block.places.shape) for part, block in zip(np.split(entries, ends), self.blocks, strict=False)
+        ]
 
     def moment_matrices(self) -> list[Floats]:
         return self._matrices(self.method.cone)
@@ -152,11 +160,14 @@ class ConeProgram(Record):
         self.work += iterations * (each + work.CONE_ENTRY * method.sweeps * entries)
         if not advance(method, iterations):
             return False
-        self.finds.z[:], self.value = self.frame.outward(self.problem, method.w), self.offset + self.cost_size * float(method.costs @ method.w)
+        self.finds.z[:], self.value = (
+            self.frame.outward(self.problem, method.w),
+            self.offset + self.cost_size * float(method.costs @ method.w),
+        )
         self.lagrangian.multipliers[: rows.count] = (
             method.rho * self.cost_size * method.pushes[: rows.count] / self.row_sizes[: rows.count]
         )
-        _combine(self)
+        combine_multipliers(self.lagrangian, self.problem.costs, self.problem.constant)
         self.centred = CentredLagrangian(self.lagrangian, self.problem, self.frame)
         self.work += work.CONE_CHECK + work.CONE_COLUMN * self.problem.width + work.CONE_CHECK_ITERATIONS * each
         self._spectra = []
@@ -274,8 +285,3 @@ def _separate(program: ConeProgram, least: float, most: int) -> int:
     for i in range(first, program.rows.count):
         _centre(program, i, 0.0)
     return program.rows.count - first
-
-
-@kernel
-def _combine(program: ConeProgram) -> None:
-    combine(program.lagrangian, program.problem.costs, program.problem.constant, 1.0)

@@ -127,7 +127,7 @@ def _solved(program: ConeProgram, space: Space, cutoff: float, is_root: bool) ->
         gap, span = min(cutoff - bound, max(1.0, abs(bound))), max(tuning.cone_span, len(bounds) // 4)
         rise = (bound - bounds[-1 - span]) / span if len(bounds) > span else math.inf
         settled = abs(program.value - bound) < tuning.cone_settled * gap or len(bounds) > tuning.cone_unsettled
-        if patience * rise < gap and settled or len(bounds) > tuning.cone_rounds or space.stop[0]:
+        if (patience * rise < gap and settled) or len(bounds) > tuning.cone_rounds or space.stop[0]:
             return bound, "solved"
         if is_root and program.work > tuning.cone_task:
             return bound, "paused"

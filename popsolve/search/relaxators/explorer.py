@@ -37,7 +37,7 @@ from popsolve.search.propagators.programs import (
     by_reduced_costs,
     impose,
 )
-from popsolve.search.relaxators.program import Program, operations, relax, restore, save, separate, warm_part
+from popsolve.search.relaxators.program import NodeProgram, operations, relax, restore, save, separate, warm_part
 from popsolve.search.settings import Tuning
 from popsolve.solvers.kernels.loops import copy
 from popsolve.solvers.kernels.native import peek
@@ -71,7 +71,7 @@ class Explorer(Record):
     """
 
     tuning: Tuning
-    program: Program
+    program: NodeProgram
     sweep: Sweep
     splitter: Splitter
     blame: Blame
@@ -91,7 +91,7 @@ class Explorer(Record):
     points: Floats
     values: Floats
 
-    def __init__(self, program: Program, sweep: Sweep, splitter: Splitter) -> None:
+    def __init__(self, program: NodeProgram, sweep: Sweep, splitter: Splitter) -> None:
         super().__init__(tuning=program.tuning, program=program, sweep=sweep, splitter=splitter, tally=floats(TALLIES))
         self.snapshot: object = None
         self.longest_node = splitter.most_children * program.longest_node
@@ -165,7 +165,11 @@ def _bound(explorer: Explorer, node: Pointer, length: int, first: bool) -> int:
         node[VALUE] = program.value if abs(program.value) < math.inf else -math.inf
         _survey(explorer, node)
         convex = program.status == OPTIMAL and explorer.splitter.kind == SPATIAL and explorer.blame.convex > 0.5
-        if not (convex and explorer.blame.violation + explorer.blame.objective > before and separate(program, True, True, False)):
+        if not (
+            convex
+            and explorer.blame.violation + explorer.blame.objective > before
+            and separate(program, True, True, False)
+        ):
             break
         relax(program, cutoff, rounds, gain, False)
     node[BOUND] = max(node[BOUND], program.bound)
@@ -258,7 +262,9 @@ def _process(explorer: Explorer, node: Pointer, length: int) -> None:
     start = _spent(explorer)
     patient = explorer.tally[4] <= tuning.trial_share * explorer.tally[5] or node[DEPTH] == 0
     most = tuning.trials if patient and splitter.group < 0 and not is_open and node[VALUE] > -math.inf else 0
-    j = choose(explorer.trials, node, length, explorer.cutoff, most, min(2 * cost + _LEAST_TRIAL, explorer.longest // 16))
+    j = choose(
+        explorer.trials, node, length, explorer.cutoff, most, min(2 * cost + _LEAST_TRIAL, explorer.longest // 16)
+    )
     explorer.tally[4] += _spent(explorer) - start
     branch(splitter, node, length, stack, j, explorer.trials.down, explorer.trials.up)
     explorer.doubtful = stack.count - before if is_open else -1
@@ -275,7 +281,10 @@ def explore(explorer: Explorer, allowance: int, overrun: int) -> None:
         if full or before - start >= (overrun if diving else allowance):
             break
         stack.count -= 1
-        top, length = at(stack.data, stack.starts[stack.count]), stack.starts[stack.count + 1] - stack.starts[stack.count]
+        top, length = (
+            at(stack.data, stack.starts[stack.count]),
+            stack.starts[stack.count + 1] - stack.starts[stack.count],
+        )
         if top[BOUND] >= explorer.cutoff:
             continue
         if top[STATE] == STUCK or (top[BOUND] >= explorer.horizon and not first):

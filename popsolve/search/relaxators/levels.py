@@ -128,12 +128,18 @@ def levels_for(space: Space, snapshot: Snapshot) -> Iterator[tuple[float, Level]
     for degree in range(lowest, max(_HIGHEST_DEGREE, lowest + 1) + 1):
         if degree % 2 == 0 or pop.bounds:
             wanted += [Level(degree, "sparse"), Level(degree, "dense")]
-        if degree == lowest + lowest % 2 and (len(pop.bounds) < len(pop.variables) or any(a for a, _ in pop.bounds.values())):
+        if degree == lowest + lowest % 2 and (
+            len(pop.bounds) < len(pop.variables) or any(a for a, _ in pop.bounds.values())
+        ):
             wanted.append(Level(degree, "terms"))
     seen: list[tuple[int, set[frozenset[int]]]] = []
     for level in wanted:
         own = quadratic.pop if level.is_lifted else pop
-        if level.shape != "terms" and level.degree > lowest and not any(degree >= level.degree - 2 for degree, _ in seen):
+        if (
+            level.shape != "terms"
+            and level.degree > lowest
+            and not any(degree >= level.degree - 2 for degree, _ in seen)
+        ):
             continue
         cost = estimate(own, level)
         if level == Level(2) and cost > most:

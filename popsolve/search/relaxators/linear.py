@@ -15,7 +15,7 @@ from popsolve.search import work
 from popsolve.search.branching.candidates import new_history
 from popsolve.search.node import BOUND
 from popsolve.search.relaxators.explorer import INTEGRAL, NEARLY_FEASIBLE, RELAXED, TALLIES, Explorer, explore
-from popsolve.search.relaxators.program import Program
+from popsolve.search.relaxators.program import NodeProgram
 from popsolve.search.space import Space
 from popsolve.search.tasks import Desk, Hint, Order, Outcome, Snapshot
 from popsolve.solvers.simplex.tableau import INFEASIBLE
@@ -24,7 +24,7 @@ from popsolve.solvers.simplex.tableau import INFEASIBLE
 def new_explorer(space: Space) -> Explorer:
     tuning, sweep = space.tuning, space.new_sweep()
     sweep.rounds, sweep.gain = tuning.node_rounds, tuning.node_gain
-    return Explorer(Program(space.linearisation, tuning, space.stop), sweep, space.new_splitter())
+    return Explorer(NodeProgram(space.linearisation, tuning, space.stop), sweep, space.new_splitter())
 
 
 def row_sizes(problem: Linearisation, snapshot: Snapshot) -> Floats:
@@ -45,7 +45,7 @@ def prepared(desk: Desk, snapshot: Snapshot, leaning: bool) -> Explorer:
     return explorer
 
 
-def open_proof(program: Program, variable: int | None = None, sign: int = 1) -> tuple[float, float]:
+def open_proof(program: NodeProgram, variable: int | None = None, sign: int = 1) -> tuple[float, float]:
     """The bound of the objective, or of `sign` times a variable, that the kernels have left open, and the work."""
     problem, rows, ray = program.problem, program.rows, program.status == INFEASIBLE
 

@@ -13,10 +13,10 @@ from popsolve.runtime.arrays import Floats
 from popsolve.search.branching.children import children
 from popsolve.search.node import BOUND, BOX, DEPTH, STATE, STUCK, box_of
 from popsolve.search.propagators.boxes import tightened
-from popsolve.search.relaxators.bounding import Bounded, bound_on
+from popsolve.search.relaxators.bounding import bound_on
 from popsolve.search.relaxators.levels import Level
 from popsolve.search.relaxators.needed import active_at
-from popsolve.search.tasks import Desk, Hint, Order, Outcome
+from popsolve.search.tasks import Bounded, Desk, Hint, Order, Outcome
 from popsolve.transforms.restriction import restrict
 
 _MOST_UNPROVED = 3

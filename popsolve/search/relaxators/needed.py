@@ -42,7 +42,9 @@ def relaxation_with(pop: POP, cliques: Cliques, needed: Set[int]) -> Relaxation:
     width = 2 * max([1, *((c.degree + 1) // 2 for c in chosen)])
     binary = np.array([False, *(name in pop.integers for name in pop.variables)])
     one, unit = np.zeros((1, width), np.int32), Factor.of(Polynomial.of(1), number, width)
-    multipliers = [Multiplier("moment", unit, up_to_degree(sorted(clique), 1, width, None)) for clique in cliques.members]
+    multipliers = [
+        Multiplier("moment", unit, up_to_degree(sorted(clique), 1, width, None)) for clique in cliques.members
+    ]
     inside: dict[str, list[tuple[AnyConstraint, Factor]]] = {}
     for constraint in (*(c for c in pop.constraints if not is_higher(c)), *chosen, *bound_inequalities(pop)):
         factor = Factor.of_constraint(constraint, number, width)

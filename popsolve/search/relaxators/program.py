@@ -14,7 +14,7 @@ from popsolve.relaxations.linear.families import (
     key_of,
     set_box,
 )
-from popsolve.relaxations.linear.rows import Rows
+from popsolve.relaxations.linear.rows import LinearRows
 from popsolve.runtime.arrays import Floats, Ints, floats, ints
 from popsolve.runtime.compilation import inner, routine
 from popsolve.runtime.kernel_types import Pointer, at
@@ -48,7 +48,7 @@ _FIRST_TANGENTS = 3
 """A square starts with so many across its range, and one at the best point."""
 
 
-class Program(Record):
+class NodeProgram(Record):
     """After a solve: its `status`, its point `z` and `value` there, and the `bound` that it proves.
 
     The bound is infinite if the box is shown to be empty, and `proved` is that of the last multipliers alone.
@@ -57,7 +57,7 @@ class Program(Record):
 
     tuning: Tuning
     problem: Linearisation
-    rows: Rows
+    rows: LinearRows
     tableau: Tableau
     lagrangian: Lagrangian
     finds: Finds
@@ -77,7 +77,7 @@ class Program(Record):
         products, entries = problem.width - problem.count, int(problem.starts[-1])
         room = problem.height + 6 * products + _SPARE_ROWS
         multiplied = min(2 * len(problem.pairing_columns), 20 * room)
-        rows = Rows(problem.width, room, 3 * entries + multiplied + 6 * room)
+        rows = LinearRows(problem.width, room, 3 * entries + multiplied + 6 * room)
         super().__init__(tuning=tuning, problem=problem, rows=rows, tableau=Tableau(rows, stop))
         self.near, self.ages, self.z = floats(problem.count), ints(room), floats(problem.width)
         self.lagrangian, self.finds = Lagrangian(rows), Finds(problem, rows, self.z, rows.units)
@@ -85,12 +85,12 @@ class Program(Record):
 
 
 @inner
-def operations(program: Program) -> int:
+def operations(program: NodeProgram) -> int:
     return program.tableau.basis.operations + program.finds.operations
 
 
 @routine
-def admit(program: Program, first: int) -> None:
+def admit(program: NodeProgram, first: int) -> None:
     """The rows from this one on are new, and their slacks are basic."""
     tableau, width = program.tableau, program.rows.width
     for i in range(first, program.rows.count):
@@ -98,7 +98,7 @@ def admit(program: Program, first: int) -> None:
 
 
 @routine
-def _start_cold(program: Program) -> None:
+def _start_cold(program: NodeProgram) -> None:
     problem, rows = program.problem, program.rows
     for row in range(1, problem.height):
         append(problem, rows, key_of(STATED, 0, row), 0.0)
@@ -121,7 +121,7 @@ def _start_cold(program: Program) -> None:
 
 
 @routine
-def restore(program: Program, lower: Pointer, upper: Pointer, warm: Pointer, length: int) -> None:
+def restore(program: NodeProgram, lower: Pointer, upper: Pointer, warm: Pointer, length: int) -> None:
     """Set the program up on a box, with the rows and the basis that `save` has written, if there are any."""
     problem, rows, tableau, basic = program.problem, program.rows, program.tableau, program.tableau.basis.basic
     set_box(problem, rows, lower, upper, program.near)
@@ -145,7 +145,7 @@ def restore(program: Program, lower: Pointer, upper: Pointer, warm: Pointer, len
 
 
 @routine
-def save(program: Program, warm: Pointer) -> int:
+def save(program: NodeProgram, warm: Pointer) -> int:
     """Write the basis, and the rows that have not been slack for too long. Return the length of that."""
     rows, tableau, tuning, basic = program.rows, program.tableau, program.tuning, program.tableau.basis.basic
     place = 0
@@ -166,7 +166,7 @@ def save(program: Program, warm: Pointer) -> int:
 
 
 @routine
-def prove(program: Program, costs: Pointer, constant: float) -> float:
+def prove(program: NodeProgram, costs: Pointer, constant: float) -> float:
     """The bound that the last solve gives for these costs."""
     lagrangian, ray = program.lagrangian, program.status == INFEASIBLE
     lagrangian.is_open = 0
@@ -180,7 +180,7 @@ def prove(program: Program, costs: Pointer, constant: float) -> float:
 
 
 @routine
-def run(program: Program, costs: Pointer, enough: float, fresh: bool) -> None:
+def run(program: NodeProgram, costs: Pointer, enough: float, fresh: bool) -> None:
     """One solve. `fresh` says that the rows have changed since the last."""
     tableau, program.status = program.tableau, FAILED
     program.solves += 1
@@ -189,7 +189,7 @@ def run(program: Program, costs: Pointer, enough: float, fresh: bool) -> None:
 
 
 @routine
-def separate(program: Program, needed: bool, tangents: bool, cuts: bool) -> int:
+def separate(program: NodeProgram, needed: bool, tangents: bool, cuts: bool) -> int:
     """Add rows that z violates: those that define the relaxation, or tangents, or cuts. Return how many."""
     finds, rows, first = program.finds, program.rows, program.rows.count
     begin(finds, program.tuning.least_violation)
@@ -212,7 +212,7 @@ def separate(program: Program, needed: bool, tangents: bool, cuts: bool) -> int:
 
 
 @routine
-def relax(program: Program, cutoff: float, rounds: int, gain: float, cuts: bool) -> None:
+def relax(program: NodeProgram, cutoff: float, rounds: int, gain: float, cuts: bool) -> None:
     """Minimise the objective, with up to so many rounds of separation. `gain` is what a round must close of the gap."""
     problem, tableau = program.problem, program.tableau
     enough, idle, tableau.leaning = cutoff - problem.constant + 1e-9 * abs(cutoff), 0, program.leaning
@@ -241,5 +241,5 @@ def relax(program: Program, cutoff: float, rounds: int, gain: float, cuts: bool)
 
 
 @inner
-def warm_part(program: Program, node: Pointer) -> Pointer:
+def warm_part(program: NodeProgram, node: Pointer) -> Pointer:
     return at(node, BOX + 2 * program.problem.count)

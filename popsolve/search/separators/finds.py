@@ -2,7 +2,7 @@
 
 from popsolve.relaxations.linear.columns import Linearisation
 from popsolve.relaxations.linear.families import append
-from popsolve.relaxations.linear.rows import Rows
+from popsolve.relaxations.linear.rows import LinearRows
 from popsolve.runtime.arrays import Floats, Ints, floats, ints
 from popsolve.runtime.compilation import inner, routine
 from popsolve.runtime.records import Record
@@ -16,7 +16,7 @@ class Finds(Record):
     """
 
     problem: Linearisation
-    rows: Rows
+    rows: LinearRows
     z: Floats
     units: Floats
     least: float
@@ -31,7 +31,7 @@ class Finds(Record):
     marks: Ints
     operations: int
 
-    def __init__(self, problem: Linearisation, rows: Rows, z: Floats, units: Floats) -> None:
+    def __init__(self, problem: Linearisation, rows: LinearRows, z: Floats, units: Floats) -> None:
         super().__init__(problem=problem, rows=rows, z=z, units=units, held=ints(8 * rows.room + 8))
         self.scores, self.keys, self.anchors = floats(rows.room + 1), ints(rows.room + 1), floats(rows.room + 1)
         self.scaled, self.marks = floats(problem.width), ints(problem.count)

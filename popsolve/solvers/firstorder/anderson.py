@@ -10,10 +10,9 @@ import numpy as np
 
 from popsolve.runtime.arrays import Floats, Singles
 from popsolve.runtime.compilation import kernel, routine
-from popsolve.runtime.kernel_types import Pointer
+from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.records import Record
 from popsolve.solvers.kernels.loops import copy
-from popsolve.runtime.kernel_types import at
 from popsolve.solvers.kernels.native import job
 from popsolve.solvers.kernels.team import Team, share
 

@@ -114,7 +114,14 @@ def _sweep(method: MomentSplitting, backwards: bool) -> None:
 @kernel
 def advance(method: MomentSplitting, iterations: int) -> bool:
     """False if the numbers have overflowed. The errors are the 2-norms of the last step's two residuals."""
-    w, target, pushed, mixed, cone, places = method.w, method.target, method.pushed, method.mixed, method.cone, method.places
+    w, target, pushed, mixed, cone, places = (
+        method.w,
+        method.target,
+        method.pushed,
+        method.mixed,
+        method.cone,
+        method.places,
+    )
     clear(method.width, pushed)
     for i in range(method.height):
         for e in range(method.starts[i], method.starts[i + 1]):

@@ -9,7 +9,7 @@ import scipy.sparse
 
 from popsolve.runtime.arrays import Floats, Ints, Ints32, Sparse, parts
 from popsolve.runtime.compilation import kernel, routine
-from popsolve.runtime.kernel_types import Pointer
+from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.limits import Limits, spend
 from popsolve.runtime.records import Record
 from popsolve.sdp.form import Cone
@@ -18,7 +18,6 @@ from popsolve.solvers.interior.patterns import Patterns
 from popsolve.solvers.interior.schur import SchurSystem
 from popsolve.solvers.interior.slots import Slots
 from popsolve.solvers.kernels.columns import fingerprints
-from popsolve.runtime.kernel_types import at
 from popsolve.solvers.kernels.native import job
 from popsolve.solvers.kernels.team import Team, share
 

@@ -12,14 +12,13 @@ import numpy as np
 
 from popsolve.runtime.arrays import Floats
 from popsolve.runtime.compilation import kernel, routine
-from popsolve.runtime.kernel_types import Pointer
+from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.limits import Limits
 from popsolve.solvers.firstorder.anderson import MEMORY, Anderson
 from popsolve.solvers.firstorder.packing import Packed
 from popsolve.solvers.firstorder.rows import RowSpace, add_product
 from popsolve.solvers.firstorder.subspace import LargeBlock
 from popsolve.solvers.firstorder.triangles import SmallBlocks, project_small
-from popsolve.runtime.kernel_types import at
 from popsolve.solvers.kernels.native import job
 from popsolve.solvers.kernels.team import Team, share
 

@@ -6,12 +6,11 @@ import numpy as np
 
 from popsolve.runtime.arrays import Floats, Ints
 from popsolve.runtime.compilation import inner, kernel, routine
-from popsolve.runtime.kernel_types import Pointer
+from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.records import Record
 from popsolve.solvers.kernels import dense
 from popsolve.solvers.kernels.eigen import eigen_workspace, rotate_to_eigenvectors
 from popsolve.solvers.kernels.loops import clear, copy
-from popsolve.runtime.kernel_types import at
 from popsolve.solvers.kernels.native import job
 from popsolve.solvers.kernels.team import Team, share
 

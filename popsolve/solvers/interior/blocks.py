@@ -6,13 +6,12 @@ A job that applies A leaves one image for each task, and one that takes inner pr
 import math
 
 from popsolve.runtime.compilation import inner, routine
-from popsolve.runtime.kernel_types import Pointer
+from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.solvers.interior.images import add_adjoint, add_image, add_unscaled_image, congruence, scale_adjoint
 from popsolve.solvers.interior.scaling import SUMS, Scaling
 from popsolve.solvers.kernels import dense
 from popsolve.solvers.kernels.eigen import rotate_to_eigenvectors
 from popsolve.solvers.kernels.loops import add, clear, copy, dot
-from popsolve.runtime.kernel_types import at
 from popsolve.solvers.kernels.native import aligned, peek
 
 GRID = 2048

@@ -8,12 +8,11 @@ import numpy as np
 
 from popsolve.runtime.arrays import Floats, Ints
 from popsolve.runtime.compilation import inner, routine
-from popsolve.runtime.kernel_types import Pointer
+from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.records import Record
 from popsolve.solvers.interior.symbolic import Panels
 from popsolve.solvers.kernels import dense
 from popsolve.solvers.kernels.loops import copy
-from popsolve.runtime.kernel_types import at
 from popsolve.solvers.kernels.native import fetch_add, give_way, job, peek, publish
 from popsolve.solvers.kernels.team import Team, share
 

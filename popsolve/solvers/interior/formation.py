@@ -6,12 +6,11 @@ import numpy as np
 
 from popsolve.runtime.arrays import Floats, Ints
 from popsolve.runtime.compilation import inner, kernel, routine
-from popsolve.runtime.kernel_types import Pointer
+from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.records import Record
 from popsolve.solvers.interior.patterns import Patterns, dense_cost, sparse_cost
 from popsolve.solvers.kernels import dense
 from popsolve.solvers.kernels.loops import accumulate, add, clear, copy, filled, zeros
-from popsolve.runtime.kernel_types import at
 from popsolve.solvers.kernels.native import aligned, peek
 from popsolve.solvers.kernels.team import Team
 from popsolve.solvers.kernels.vectors import LANES, fused, load_lanes, splat_lanes, store, times

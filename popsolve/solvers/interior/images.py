@@ -1,12 +1,11 @@
 """A and its adjoint on one block, alone or together with the scaling. Vectors have one entry for each node."""
 
 from popsolve.runtime.compilation import inner, routine
-from popsolve.runtime.kernel_types import Pointer
+from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.solvers.interior.patterns import Patterns
 from popsolve.solvers.interior.scaling import Scaling
 from popsolve.solvers.kernels import dense
 from popsolve.solvers.kernels.loops import add, clear, dot
-from popsolve.runtime.kernel_types import at
 
 _SPARSE = 12
 """A block is sparse when it has more than so many places for each entry that A has on one triangle of it."""

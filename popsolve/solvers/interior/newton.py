@@ -18,13 +18,12 @@ import numpy as np
 
 from popsolve.runtime.arrays import Floats
 from popsolve.runtime.compilation import inner, routine
-from popsolve.runtime.kernel_types import Pointer
+from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.records import Record
 from popsolve.solvers.interior import blocks, schur
 from popsolve.solvers.interior.embedding import Iterate
 from popsolve.solvers.interior.schur import SchurSystem
 from popsolve.solvers.kernels.loops import add, clear, copy, dot
-from popsolve.runtime.kernel_types import at
 from popsolve.solvers.kernels.native import job, peek
 from popsolve.solvers.kernels.team import share
 

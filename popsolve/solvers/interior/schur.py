@@ -12,14 +12,13 @@ import numpy as np
 from popsolve.runtime.alarm import CYCLES_PER_STEP, alarm
 from popsolve.runtime.arrays import Floats, Ints
 from popsolve.runtime.compilation import inner, kernel, routine
-from popsolve.runtime.kernel_types import Pointer
+from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.records import Record
 from popsolve.solvers.interior import cholesky
 from popsolve.solvers.interior.cholesky import Cholesky
 from popsolve.solvers.interior.formation import Tiles, add_blocks, add_copies, add_rank_one
 from popsolve.solvers.interior.patterns import Patterns
 from popsolve.solvers.kernels.loops import clear
-from popsolve.runtime.kernel_types import at
 from popsolve.solvers.kernels.native import job, peek
 from popsolve.solvers.kernels.team import share
 

@@ -8,6 +8,7 @@ import math
 
 from popsolve.runtime.alarm import CYCLES_PER_STEP, alarm
 from popsolve.runtime.compilation import kernel, routine
+from popsolve.runtime.kernel_types import at
 from popsolve.runtime.records import Record
 from popsolve.solvers.interior import blocks
 from popsolve.solvers.interior.embedding import measure
@@ -22,7 +23,6 @@ from popsolve.solvers.interior.newton import (
     tau_change,
 )
 from popsolve.solvers.interior.scaling import SUMS
-from popsolve.runtime.kernel_types import at
 from popsolve.solvers.kernels.native import job, peek
 from popsolve.solvers.kernels.team import share
 

@@ -7,9 +7,8 @@ Those go through register tiles, and only large ones through BLAS.
 import math
 
 from popsolve.runtime.compilation import inner, routine
-from popsolve.runtime.kernel_types import Pointer
+from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.solvers.kernels import tiles
-from popsolve.runtime.kernel_types import at
 from popsolve.solvers.kernels.native import N, T, dgemm, job
 from popsolve.solvers.kernels.team import Team, share
 from popsolve.solvers.kernels.tiles import GROUP

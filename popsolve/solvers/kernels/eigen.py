@@ -3,9 +3,8 @@
 import math
 
 from popsolve.runtime.compilation import inner, routine
-from popsolve.runtime.kernel_types import Pointer
+from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.solvers.kernels import dense
-from popsolve.runtime.kernel_types import at
 from popsolve.solvers.kernels.native import L, V, dsyevd
 from popsolve.solvers.kernels.team import Team
 from popsolve.solvers.kernels.vectors import WIDTH, fused, load, splat, store, times

@@ -19,6 +19,7 @@ from popsolve.runtime.kernel_types import intrinsic
 N, T, L, V = (np.uint8(ord(letter)) for letter in "NTLV")
 """The one-letter arguments of BLAS and LAPACK."""
 
+
 @intrinsic
 def aligned(typing_context: Any, pointer: Any) -> Any:
     """The first address from this one on that begins a cache line. It is at most seven doubles further."""

@@ -14,10 +14,9 @@ import numpy as np
 
 from popsolve.runtime.arrays import Floats, Ints
 from popsolve.runtime.compilation import inner, kernel, routine
-from popsolve.runtime.kernel_types import Job
+from popsolve.runtime.kernel_types import Job, at
 from popsolve.runtime.records import Record
 from popsolve.runtime.threads import cores
-from popsolve.runtime.kernel_types import at
 from popsolve.solvers.kernels.native import fetch_add, give_way, peek, publish, run_task
 
 _WORTH_A_THREAD = 3e4

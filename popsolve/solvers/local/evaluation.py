@@ -52,7 +52,9 @@ class Derivatives(Record):
         self.variables, self.powers, owner = written[first], np.diff(first, append=len(written)), owner[first]
         self.factor_starts, width = offsets(np.bincount(owner, minlength=len(monomials))), max(count, 1)
 
-        entries, self.slope_places = np.unique(segment_of(self.starts)[owner] * width + self.variables, return_inverse=True)
+        entries, self.slope_places = np.unique(
+            segment_of(self.starts)[owner] * width + self.variables, return_inverse=True
+        )
         self.slope_rows, self.slope_columns = np.divmod(entries, width)
         self.slope_starts, self.slopes = offsets(np.bincount(self.slope_rows, minlength=height)), floats(len(entries))
 
@@ -63,7 +65,11 @@ class Derivatives(Record):
         a, b = self.variables[own], self.variables[own - earlier[own] + position_in_segment(spans)]
         entries, self.pair_places = np.unique(np.maximum(a, b) * width + np.minimum(a, b), return_inverse=True)
         self.pair_rows, self.pair_columns = np.divmod(entries, width)
-        self.pairs, self.curvatures, self.size = len(entries), floats(len(entries)), len(monomials) + len(written) + len(own)
+        self.pairs, self.curvatures, self.size = (
+            len(entries),
+            floats(len(entries)),
+            len(monomials) + len(written) + len(own),
+        )
 
     def values(self, x: Floats) -> Floats:
         _evaluate(self, x)

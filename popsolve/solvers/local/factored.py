@@ -20,7 +20,14 @@ _INSIDE = 1e-2
 class Factored:
     """`functions` are the objective, then `equalities` that must be 0, then those that must be nonnegative."""
 
-    def __init__(self, scalars: list[Polynomial], equalities: int, matrices: list[MatrixConstraint], names: list[str], known: Derivatives | None) -> None:
+    def __init__(
+        self,
+        scalars: list[Polynomial],
+        equalities: int,
+        matrices: list[MatrixConstraint],
+        names: list[str],
+        known: Derivatives | None,
+    ) -> None:
         """`known` are the derivatives of the scalars, if there are no matrices."""
         self._matrices, self._names, equations = matrices, names, []
         self._patterns = [_pattern(matrix) for matrix in matrices]

@@ -111,7 +111,9 @@ def record(state: LocalIterate) -> bool:
         violation = max(violation, share if state.weights[i] else 0.0) + 0 * share
     # The handicap keeps an early iterate from winning only by its use of the tolerance.
     rank, value = max(violation, FEASIBLE), levels[0] + 1e3 * violation * max(1.0, abs(levels[0]))
-    if abs(value) < math.inf and (rank < state.best_violation or (rank == state.best_violation and value < state.best_value)):
+    if abs(value) < math.inf and (
+        rank < state.best_violation or (rank == state.best_violation and value < state.best_value)
+    ):
         state.best_violation, state.best_value = rank, value
         copy(state.count, 1.0, state.x, state.best)
     return violation <= FEASIBLE
@@ -210,7 +212,11 @@ def accept(state: LocalIterate, step: Pointer, share: float, violation: float) -
     """Move to the trial point, and the bounds' multipliers along their Newton step."""
     worst, mu, changes = share, state.mu, at(state.side, 0)
     for side in range(2):
-        z, ends, sign = state.above if side else state.below, state.upper if side else state.lower, -1.0 if side else 1.0
+        z, ends, sign = (
+            state.above if side else state.below,
+            state.upper if side else state.lower,
+            -1.0 if side else 1.0,
+        )
         for k in range(state.size):
             changes[k] = (mu - z[k] * sign * step[k]) / (sign * (state.v[k] - ends[k])) - z[k]
             worst = max(worst, -changes[k] / z[k]) if z[k] > 0 else worst

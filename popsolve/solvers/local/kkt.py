@@ -8,7 +8,7 @@ the factor in, and so comes last.
 import numpy as np
 
 from popsolve.runtime.arrays import Bools, Floats, Ints, floats, inverse, offsets, position_in_segment, segment_of
-from popsolve.runtime.compilation import routine
+from popsolve.runtime.compilation import kernel, routine
 from popsolve.runtime.kernel_types import Pointer
 from popsolve.runtime.limits import Limits
 from popsolve.runtime.records import Record
@@ -76,12 +76,16 @@ class NewtonSystem(Record):
         # An entry of a folded row pairs with those up to itself. One of another row has one place, and so has the row.
         spans = offsets(np.where(held, position_in_segment(functions.slope_starts) + 1, apart))
         own = segment_of(spans)
-        other = np.where(held[own], columns[functions.slope_starts[rows[own]] + position_in_segment(spans)], count + rows[own])
+        other = np.where(
+            held[own], columns[functions.slope_starts[rows[own]] + position_in_segment(spans)], count + rows[own]
+        )
         a = nodes[np.concatenate([np.arange(count), functions.pair_rows, columns[own], count + last])]
         b = nodes[np.concatenate([np.arange(count), functions.pair_columns, other, count + last])]
         column, row = np.minimum(a, b), np.maximum(a, b)
         panel, known = panels.panel[column], segment_of(panels.row_starts) * total + panels.rows
-        self.places = panels.column_starts[column] + np.searchsorted(known, panel * total + row) - panels.row_starts[panel]
+        self.places = (
+            panels.column_starts[column] + np.searchsorted(known, panel * total + row) - panels.row_starts[panel]
+        )
         self.factor_operations = int(2 * len(a) + self.entries + self.factor.flops / 15 + 100 * panels.count)
 
 
@@ -109,6 +113,11 @@ def factor_system(system: NewtonSystem) -> bool:
             values[places[place]], place = -system.softness[i], place + 1
     system.operations += 1
     return factorise(system.factor)
+
+
+@kernel
+def is_definite(system: NewtonSystem) -> bool:
+    return factor_system(system)
 
 
 @routine

@@ -10,8 +10,8 @@ from popsolve.model.constraints import MatrixConstraint
 from popsolve.model.polynomial import Constraint
 from popsolve.model.problem import POP
 from popsolve.runtime.arrays import Floats, Sparse, largest, offsets
-from popsolve.solvers.local.evaluation import Derivatives
 from popsolve.solvers.local.effort import Effort
+from popsolve.solvers.local.evaluation import Derivatives
 from popsolve.solvers.local.factored import Factored
 from popsolve.solvers.local.iterate import LocalIterate
 from popsolve.solvers.local.kkt import NewtonSystem

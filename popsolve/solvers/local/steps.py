@@ -46,7 +46,11 @@ def _lower_barrier(state: LocalIterate, feasible: bool) -> bool:
     prices, bounds, error, worst, least_product, most_product = 0.0, 0, 0.0, 0.0, math.inf, 0.0
     for i in range(1, functions.height):
         state.gradient[state.count + i] = state.v[state.count + i] / state.elasticity if i <= state.equalities else 0.0
-        residual[state.count + i], prices, worst = state.gradient[state.count + i] - state.y[i], prices + abs(state.y[i]), max(worst, abs(state.c[i]))
+        residual[state.count + i], prices, worst = (
+            state.gradient[state.count + i] - state.y[i],
+            prices + abs(state.y[i]),
+            max(worst, abs(state.c[i])),
+        )
         for e in range(functions.slope_starts[i], functions.slope_starts[i + 1]):
             residual[functions.slope_columns[e]] += state.y[i] * functions.slopes[e]
     for k in range(state.size):
@@ -98,7 +102,11 @@ def _passes_filter(state: LocalIterate, violation: float, level: float, slope: f
         return False
     if state.violation <= 1e-4 * state.usual and slope < 0 and length * (-slope) ** 2.3 > state.violation**1.1:
         return value <= level + 1e-8 * length * slope  # type: ignore[no-any-return]
-    left, lowest, place = (1 - 1e-5) * state.violation, level - 1e-8 * state.violation, min(state.corners, MOST_CORNERS - 1)
+    left, lowest, place = (
+        (1 - 1e-5) * state.violation,
+        level - 1e-8 * state.violation,
+        min(state.corners, MOST_CORNERS - 1),
+    )
     if violation > left and value > lowest:
         return False
     state.filter[2 * place], state.filter[2 * place + 1], state.corners = left, lowest, place + 1

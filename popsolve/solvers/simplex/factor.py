@@ -195,7 +195,11 @@ def factorise(basis: Basis) -> bool:
         row, beside = rows[chosen], top
         head[row], basis.places[column] = basis.variables[column], pivots
         basis.pivot_rows[pivots], basis.pivot_columns[pivots] = row, column
-        basis.reciprocals[pivots], basis.starts[2 * pivots], basis.starts[2 * pivots + 1] = 1 / values[chosen], below, top
+        basis.reciprocals[pivots], basis.starts[2 * pivots], basis.starts[2 * pivots + 1] = (
+            1 / values[chosen],
+            below,
+            top,
+        )
         pivots += 1
         for p in range(row_runs[3 * row], row_runs[3 * row] + row_runs[3 * row + 1]):
             c = patterns[p]

@@ -7,8 +7,8 @@ import math
 
 from popsolve.runtime.arrays import Floats
 from popsolve.runtime.compilation import inner, kernel, routine
-from popsolve.solvers.kernels.loops import add, clear, copy, dot
 from popsolve.runtime.kernel_types import at
+from popsolve.solvers.kernels.loops import add, clear, copy, dot
 from popsolve.solvers.kernels.native import peek
 from popsolve.solvers.simplex.factor import MOST_UPDATES, backward, exchange, forward
 from popsolve.solvers.simplex.tableau import (
@@ -74,7 +74,10 @@ def _pivot(tableau: Tableau, position: int, entering: int, step: float, to_upper
     add(basis.height, -step, tableau.pivot_column, tableau.at_x)
     add(basis.width + basis.height, -rate, tableau.pivot_row, reduced)
     reduced[leaving], reduced[entering] = -rate * tableau.pivot_row[leaving], 0.0
-    tableau.raised[leaving], tableau.x[leaving] = to_upper, tableau.upper[leaving] if to_upper else tableau.lower[leaving]
+    tableau.raised[leaving], tableau.x[leaving] = (
+        to_upper,
+        tableau.upper[leaving] if to_upper else tableau.lower[leaving],
+    )
     tableau.at_x[position] = tableau.x[entering] + step
     tableau.at_lower[position], tableau.at_upper[position] = tableau.lower[entering], tableau.upper[entering]
     exchange(basis, position, entering, tableau.pivot_column)
@@ -88,7 +91,13 @@ def _entering(tableau: Tableau, violation: float) -> int:
     `pivot_row` has the sign with which a rise of a variable mends it.
     """
     basis, row, reduced, x, basic = tableau.basis, tableau.pivot_row, tableau.reduced, tableau.x, tableau.basis.basic
-    lower, upper, found, ratios, slopes = tableau.lower, tableau.upper, tableau.candidates, tableau.ratios, tableau.slopes
+    lower, upper, found, ratios, slopes = (
+        tableau.lower,
+        tableau.upper,
+        tableau.candidates,
+        tableau.ratios,
+        tableau.slopes,
+    )
     count = 0
     for j in range(basis.width + basis.height):
         if abs(row[j]) > LEAST_PIVOT and not basic[j] and (x[j] < upper[j] if row[j] > 0 else x[j] > lower[j]):

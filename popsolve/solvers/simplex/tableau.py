@@ -5,7 +5,7 @@ The column z is `origins` + `units` * x. Row i reads a'x + slack = `sides[i]`, w
 
 import math
 
-from popsolve.relaxations.linear.rows import Rows
+from popsolve.relaxations.linear.rows import LinearRows
 from popsolve.runtime.arrays import Bools, Floats, Ints, bools, floats, ints
 from popsolve.runtime.compilation import inner, routine
 from popsolve.runtime.kernel_types import Pointer
@@ -38,7 +38,7 @@ class Tableau(Record):
     by position. `costs` are the `true_costs`, or are `shifted` from them to keep the basis dual feasible.
     """
 
-    rows: Rows
+    rows: LinearRows
     basis: Basis
     leaning: int
     origins: Floats
@@ -71,12 +71,23 @@ class Tableau(Record):
     pivots: int
     stop: Ints
 
-    def __init__(self, rows: Rows, stop: Ints) -> None:
+    def __init__(self, rows: LinearRows, stop: Ints) -> None:
         width, height, entries = rows.width, rows.room, rows.entry_room
         super().__init__(rows=rows, basis=Basis(width, height, entries), stop=stop)
         self.origins, self.units = floats(width), floats(width)
         self.raised, self.candidates = bools(width + height), ints(width + height)
-        for name in ("lower", "upper", "x", "true_costs", "costs", "reduced", "weights", "pivot_row", "ratios", "slopes"):
+        for name in (
+            "lower",
+            "upper",
+            "x",
+            "true_costs",
+            "costs",
+            "reduced",
+            "weights",
+            "pivot_row",
+            "ratios",
+            "slopes",
+        ):
             setattr(self, name, floats(width + height))
         for name in ("row_sizes", "sides", "inverse_row", "pivot_column", "spare"):
             setattr(self, name, floats(height))
