@@ -348,3 +348,8 @@ def variables(names: str | Iterable[str]) -> tuple[Polynomial, ...]:
     if isinstance(names, str):
         names = names.replace(",", " ").split()
     return tuple(Polynomial.variable(name) for name in names)
+
+
+def new_prefix(names: Iterable[str]) -> str:
+    """What the names of added variables start with, so that they differ from all of these."""
+    return "#" * (1 + max((name.count("#") for name in names), default=0))

@@ -43,7 +43,7 @@ class Frame(NamedTuple):
         """The columns at a point of the centred ones."""
         left, right = problem.left, problem.right
         shift = np.append(self.half[:-1] * w[: problem.count], 0.0)
-        z = self.middle[left] * (self.middle + shift)[right] + self.sizes(problem) * w
+        z: Floats = self.middle[left] * (self.middle + shift)[right] + self.sizes(problem) * w
         z[problem.count :] += (shift[left] * self.middle[right])[problem.count :]
         return z
 

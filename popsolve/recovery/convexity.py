@@ -45,7 +45,7 @@ def tangent_bound(lagrangian: Lagrangian, problem: Linearisation, box: Box, x: F
     """For multipliers that have been combined, and a point of the box."""
     count, left, right, reduced = problem.count, problem.left, problem.right, lagrangian.reduced
     products = np.where(right >= 0, reduced, 0.0)
-    diagonal = np.bincount(left, products * (left == right), count)
+    diagonal = np.bincount(left, products * (left == right), count).astype(np.float64)
     held = np.flatnonzero(products)
     if not len(held) or not (diagonal[np.append(left[held], right[held])] > 1e-100).all() or diagonal.max() > 1e100:
         return -math.inf

@@ -85,7 +85,8 @@ class Descent:
         if not self.is_small:
             return [interior_point]
         tiny = len(self._integer) <= _TINY or self._smooth.has_matrices
-        return [dense_descent, interior_point][:: 1 if tiny else -1][: 1 + thorough]
+        both: list[Method] = [dense_descent, interior_point] if tiny else [interior_point, dense_descent]
+        return both if thorough else both[:1]
 
     def measured(self, w: Floats) -> Reached:
         self.work += 2 * self._smooth.cost

@@ -9,6 +9,7 @@ import numpy as np
 from popsolve.model.box import Box
 from popsolve.model.intervals import Sweep, interval_terms
 from popsolve.model.numbers import nearest, quotient, rational
+from popsolve.model.polynomial import Polynomial
 from popsolve.model.problem import POP, Point
 from popsolve.recovery.descent import CLEAN, Descent, Reached
 from popsolve.recovery.points import Candidate, Judge, best_of, rounding_gap
@@ -46,6 +47,10 @@ class LocalSearch:
     def _judge(self) -> Judge:
         lines = self.undo.lines
         units = {n: quotient(lines[n].unit, lines[n].denominator) if n in lines else 1.0 for n in self.pop.variables}
+        defined = self.undo.definition and self.undo.definition[0]
+        for name, image in (pair for images in self.undo.images for pair in images.items()):
+            if isinstance(image, Polynomial) and name != defined and image.degree:
+                units[name] = max(abs(value) for monomial, value in image.terms.items() if monomial)
         return Judge(self.model, self._gap, units, self._limits)
 
     @cached_property
@@ -103,7 +108,7 @@ class LocalSearch:
         if self._hopeless or (narrowed := self._propagator.narrow(box) if self.pop.integers else box) is None:
             return None
         # What the integers force to a bound is held there, or the problem would have no interior.
-        forced = narrowed.upper - narrowed.lower <= _FORCED * np.maximum(1.0, np.abs(narrowed.lower))
+        forced = narrowed.finite & (narrowed.upper - narrowed.lower <= _FORCED * np.maximum(1.0, np.abs(start.w)))
         at_lower, at_upper = forced & (narrowed.lower == box.lower), forced & (narrowed.upper == box.upper)
         if self.pop.integers and (at_lower | at_upper).any():
             ends = np.where(at_lower, box.lower, box.upper)

@@ -224,7 +224,7 @@ class Search:
             x = np.clip(space.extended_point(incumbent.place), *space.whole)
             self._passed_point |= passes_point(box, found.bound, space.whole, x, passing)
         self.linear_programs += outcome.programs
-        self.seconds.update(outcome.seconds)  # type: ignore[arg-type]
+        self.seconds.update(outcome.seconds)
         for data in tree.merge(ticket, outcome, incumbent.cutoff):
             box, bound = box_of(data, space.count), float(data[BOUND])
             if bound < incumbent.cutoff and (box.lower == box.upper)[: len(self.pop.variables)].all():

@@ -3,6 +3,7 @@
 It has the fields below, then the lower and the upper bounds, and then whatever its relaxator starts warm from.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ ROOT, WHOLE, SPATIAL, ZERO, NARROWED = range(5)
 vanishing product set to 0; or the parent again, after bound tightening."""
 
 OPEN, FEASIBLE, STUCK = range(3)
-"""States. `FEASIBLE`: its relaxation's point seemed feasible, and the judge has seen it. `STUCK`: it cannot be split."""
+"""States. `FEASIBLE`: the judge has seen its relaxation's point, which seemed feasible. `STUCK`: it cannot be split."""
 
 
 class OpenNode(NamedTuple):
@@ -63,7 +64,7 @@ class Stack(Record):
 
     def drain(self) -> list[Floats]:
         starts, self.count = self.starts[: self.count + 1].tolist(), 0
-        return [self.data[a:b].copy() for a, b in zip(starts, starts[1:], strict=False)]
+        return [self.data[a:b].copy() for a, b in pairwise(starts)]
 
 
 @inner

@@ -77,22 +77,22 @@ class Portfolio:
         return False
 
     def _share(self, tree: Tree, leader: Tree, cutoff: float) -> float:
-        """Of the leader's work. It falls with the ratio of the tree's gap to the leader's after the same work."""
-        tuning, is_linear = self._space.tuning, tree.relaxator is self._linear
-        if tree is leader or (is_linear and tree.least == leader.least and self.programs_work):
-            return 1.0
-        least, then = (
-            tuning.least_linear_share if is_linear and self.programs_work else tuning.least_share,
-            leader.bound_after(tree.work),
-        )
-        if tree.least == -math.inf or leader.least == -math.inf:
-            return 1.0 if leader.least == -math.inf and not is_linear else least
+        """Of the leader's work. It falls with the ratio of the two gaps, but slowly for a tree that is ahead of where
+        the leader was after the same work."""
+        tuning, is_cheap = self._space.tuning, tree.relaxator is self._linear and self.programs_work
+        least = tuning.least_linear_share if is_cheap else tuning.least_share
+        if leader.least == -math.inf:
+            return least if tree.relaxator is self._linear else 1.0
         aim = cutoff if cutoff < math.inf else leader.least + max(1.0, abs(leader.least))
-        gaps = aim - min(tree.least, aim), aim - min(leader.least, aim)
-        if not gaps[0] > 0:
+        own, leaders = aim - min(tree.least, aim), aim - min(leader.least, aim)
+        if (tree is leader and (is_cheap or tree.nodes < tuning.probation)) or not own > 0:
             return 1.0
-        ratio = min(gaps[1] / gaps[0], 1.0) ** (0.5 if tree.least > then else 1.0 if is_linear else 2.0)
-        return max(least, tuning.follower_share * ratio)
+        if self.programs_work and own > (1 - tuning.idle) * (aim - self.trees[0].bound_after(0.0)):
+            return (
+                1.0 if is_cheap and leaders > (1 - tuning.idle) * own else max(least, tuning.idle_share * leaders / own)
+            )
+        power = 0.5 if tree.least > leader.bound_after(tree.work) else 1.0 if is_cheap else 2.0
+        return 1.0 if tree is leader else max(least, tuning.follower_share * (leaders / own) ** power)
 
     def _can_afford(self, due: float, work: float) -> bool:
         """A small problem has dozens of cheap levels. Opened all at once, they would leave no tree time to grow."""

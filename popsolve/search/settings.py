@@ -18,6 +18,9 @@ class Tuning(Record):
     """The same at the root, whose cuts all nodes inherit."""
     cuts_each: int = 100
     """Of a family in one round, beside one for every other variable."""
+    paying: float = 0.05
+    retry: int = 30
+    """Cuts are sought at every node while they close this share of its gap on average, and else at one in so many."""
     cut_age: int = 2
     """A cut is inherited until it has been slack at this many nodes in a row."""
     row_age: int = 6
@@ -37,10 +40,6 @@ class Tuning(Record):
     """That takes an integer, or a factor of a product that has lost this share of its interval."""
     met: float = 1e-3
     """No LP is solved for a bound that some solution has come within this share of the interval of."""
-    tightened: int = 4
-    """Below the root, LPs tighten the bounds of this many variables: those with the most blame."""
-    tightening_depth: int = 1
-    """They do so at every depth that this divides."""
 
     # Branching
 
@@ -54,9 +53,9 @@ class Tuning(Record):
     """It stops after so many that were no better."""
     trial_share: float = 0.5
     """It pauses while it has taken more than this share of a tree's work."""
-    unpriced: float = 0.3
+    unpriced: float = 0.1
     """The weight of a constraint's violation as such, beside what its multiplier says that it costs."""
-    by_point: float = 0.7
+    by_point: float = 0.3
     """A continuous variable is cut this far from the middle of its interval towards the relaxation's point."""
     least_part: float = 0.2
     """Neither part gets less than this share."""
@@ -172,6 +171,11 @@ class Tuning(Record):
     """Beside the linear one. A further tree takes the place of that with the worst bound."""
     follower_share: float = 0.7
     """The work of a tree that is almost as good as the best, as a share of that one's."""
+    idle: float = 0.01
+    idle_share: float = 0.2
+    probation: int = 3
+    """A stronger tree that has closed less than `idle` of the first gap gets at most this share, unless it leads and has
+    had fewer nodes than this."""
     least_share: float = 0.04
     least_linear_share: float = 0.1
     """No tree gets less. The linear one also finds points, and its bound may stay flat until it closes."""

@@ -1,6 +1,7 @@
 """The forms of the problem that the parts of a search work on. Nothing here changes once it has been made."""
 
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -89,6 +90,6 @@ def _images(undo: Undo) -> dict[str, Polynomial]:
 def _square_free(pop: POP, binaries: frozenset[str]) -> POP:
     """With x^2 = x for the binary variables, if any polynomial has such a power."""
     monomials = (m for p in pop.polynomials for m in p.terms if len(m) > 1) if binaries else ()
-    if not any(a == b and a in binaries for m in monomials for a, b in zip(m, m[1:], strict=False)):
+    if not any(a == b and a in binaries for m in monomials for a, b in pairwise(m)):
         return pop
     return reduce_powers(pop.changed(integers=binaries))[0].changed(integers=pop.integers)

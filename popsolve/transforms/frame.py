@@ -16,6 +16,7 @@ from popsolve.model.intervals import implied_box
 from popsolve.model.numbers import ratio, rational
 from popsolve.model.problem import POP
 from popsolve.runtime.limits import spend
+from popsolve.transforms.definitions import substitute_factors
 from popsolve.transforms.dominance import substitute_singletons
 from popsolve.transforms.float_range import within_floats
 from popsolve.transforms.presolve import presolve
@@ -42,7 +43,7 @@ def normalise(model: POP, *, for_search: bool = False) -> tuple[POP, Undo]:
     `for_search` also drops points that others are as good as.
     """
     centres = {name: Line.of(centre, 1) for name, centre in written_centres(model).items()}
-    reductions = [substitute_singletons] if for_search else []
+    reductions = [substitute_singletons, substitute_factors] if for_search else []
     return chain(model, [lambda pop: presolve(pop, centres), *reductions, _in_natural_units, within_floats])
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 
 from popsolve.model.expansion import Expansion
 from popsolve.model.expression import Monomial
-from popsolve.model.polynomial import Constraint, Polynomial
+from popsolve.model.polynomial import Constraint, Polynomial, new_prefix
 from popsolve.model.problem import POP
 from popsolve.runtime.limits import spend
 from popsolve.transforms.undo import Undo
@@ -17,7 +17,7 @@ def lift(pop: POP) -> tuple[POP, Undo]:
     names: dict[Monomial, str] = {}
     images: dict[str, Polynomial] = {}
     definitions: list[Constraint] = []
-    prefix = "#" * (1 + max(name.count("#") for name in pop.variables))
+    prefix = new_prefix(pop.variables)
 
     def variable(monomial: Monomial) -> str:
         if len(monomial) == 1:

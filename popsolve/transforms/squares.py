@@ -14,7 +14,7 @@ import numpy as np
 from popsolve.model.constraints import AnyConstraint
 from popsolve.model.expansion import Expansion, added
 from popsolve.model.expression import Monomial
-from popsolve.model.polynomial import Constraint, Polynomial
+from popsolve.model.polynomial import Constraint, Polynomial, new_prefix
 from popsolve.model.problem import POP
 from popsolve.runtime.arrays import Floats
 from popsolve.runtime.limits import spend
@@ -37,7 +37,7 @@ class _Writer:
         self.links: dict[object, Constraint] = {}
         self._names: dict[object, str] = {}
         self._factored: dict[object, tuple[list[tuple[Fraction, _Terms]], _Terms, bool] | None] = {}
-        self._prefix = "#" * (1 + max((name.count("#") for name in pop.variables), default=0))
+        self._prefix = new_prefix(pop.variables)
 
     def _variable(self, form: _Terms) -> str:
         if len(form) == 1:
@@ -170,11 +170,11 @@ def _factor(names: list[str], form: _Terms) -> tuple[list[tuple[Fraction, _Terms
         doubt = (count + 4) * _ROUNDING * (np.abs(rounded) + np.abs(weighted).T @ np.abs(factor))
     if np.abs(rest / np.outer(scale, scale)).max() > count * _NEGLIGIBLE:
         return None
-    squares = [
+    squares: list[tuple[Fraction, _Terms]] = [
         (Fraction(weight), {(names[k],): Fraction(vector[k]) for k in (pivot, *range(count)) if vector[k]})
         for weight, vector, pivot in zip(weights, vectors, pivots, strict=True)
     ]
-    deficits = {
+    deficits: _Terms = {
         (n, n): Fraction(d) for n, d in zip(names, _deficits(rest, doubt, scale).tolist(), strict=True) if d > 0
     }
     return squares, deficits, is_exact and not left.any()

@@ -11,7 +11,7 @@ from popsolve.solvers.simplex.tableau import FAILED, INFEASIBLE, OPTIMAL, Tablea
 
 
 def program(seed, width, height):
-    """Degenerate on both sides, with free, fixed and half-open columns and dependent rows. One in five is infeasible."""
+    """Degenerate on both sides, with free, fixed and half-open columns and dependent rows. Some are infeasible."""
     rng = np.random.default_rng(seed)
     matrix = rng.integers(-3, 4, (height, width)) * (rng.random((height, width)) < 5 / width) * 1.0
     if seed % 2:

@@ -103,7 +103,8 @@ class Linearisation(Record):
         """A number for each product, above those of the variables. The second factor of a variable is -1."""
         second = np.where((first == second) & self.binary[first], -1, second)
         larger, smaller = np.maximum(first, second), np.minimum(first, second)
-        return larger + self.count * (smaller + 1)
+        codes: Ints = larger + self.count * (smaller + 1)
+        return codes
 
     def columns_of(self, first: Ints, second: Ints) -> Ints:
         return np.searchsorted(self._known, self._codes(first, second))

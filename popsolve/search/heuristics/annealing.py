@@ -104,7 +104,7 @@ def _draw(landscape: Landscape) -> float:
 def _violation(landscape: Landscape, row: int) -> float:
     level = landscape.levels[row]
     violation = abs(level) if landscape.equality[row] else -level
-    return violation if violation > _SLACK else 0.0  # type: ignore[no-any-return]
+    return violation if violation > _SLACK else 0.0
 
 
 @routine

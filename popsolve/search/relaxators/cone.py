@@ -116,7 +116,7 @@ class ConeProgram(Record):
         method.rho, method.w[:] = self.tuning.first_rho / math.sqrt(self._entries + len(self.loose)), 0.0
         identities = (np.eye(len(block.places)).ravel() for block in self.blocks)
         method.mixed[: self._entries + len(self.loose)] = np.concatenate([*identities, np.zeros(len(self.loose))])
-        self._take_rows(keys, np.zeros(len(keys)), np.zeros(len(keys)))
+        self._take_rows(keys.astype(np.float64), np.zeros(len(keys)), np.zeros(len(keys)))
 
     def _take_rows(self, keys: Floats, anchors: Floats, multipliers: Floats) -> None:
         scaled = multipliers / (self.cost_size * self.method.rho)

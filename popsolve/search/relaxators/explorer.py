@@ -29,8 +29,6 @@ from popsolve.search.node import (
     push,
 )
 from popsolve.search.propagators.programs import (
-    DOUBTFUL,
-    EMPTY,
     Tightener,
     begin_tightening,
     by_programs,
@@ -46,7 +44,7 @@ from popsolve.solvers.simplex.tableau import OPTIMAL, UNFINISHED
 RELAXED, INTEGRAL, NEARLY_FEASIBLE = range(3)
 """The kinds of points that are kept for the heuristics: the last of the first kind, and the lowest of the others."""
 
-TALLIES = 6
+_CUT_ROUNDS, _CUT_GAINS, _TRIAL_WORK, ALL_WORK, TALLIES = range(5)
 
 _LEAST_STACK = 2**19
 """Floats."""
@@ -56,18 +54,14 @@ _NODE_OPERATIONS = 1500
 """What a node costs beside the loops that are counted."""
 _LEAST_TRIAL = 100_000
 """A trial of strong branching may take this many operations, and twice those of the node itself."""
-_PAYING = 0.02
-"""A family of cuts or a tightening is used at every node while this share of its uses pays."""
-_RETRY = 30
-"""Otherwise it is tried at one node in so many."""
 
 
 class Explorer(Record):
     """Nodes whose bounds reach the `horizon` are set `aside`. So is one whose LPs take over `longest` operations.
 
     `doubtful` counts the nodes on top of the stack to which an unfinished proof of the program applies, or is -1.
-    `tally` holds the tree's counts of uses and successes: of cuts, of tightening, and the work in strong branching
-    and in all.
+    `tally` is the tree's: how often cuts were sought, the shares of the gaps that they closed, and the operations
+    in strong branching and in all.
     """
 
     tuning: Tuning
@@ -113,9 +107,9 @@ def _spent(explorer: Explorer) -> int:
 
 
 @inner
-def _pays(explorer: Explorer, place: int) -> bool:
-    uses, successes = explorer.tally[place], explorer.tally[place + 1]
-    return successes + 1 >= _PAYING * uses or explorer.nodes % _RETRY == 0  # type: ignore[no-any-return]
+def _cuts_pay(explorer: Explorer) -> bool:
+    paying = explorer.tally[_CUT_GAINS] + 1 >= explorer.tuning.paying * explorer.tally[_CUT_ROUNDS]
+    return paying or explorer.tally[ALL_WORK] % explorer.tuning.retry == 0  # type: ignore[no-any-return]
 
 
 @routine
@@ -148,13 +142,13 @@ def _bound(explorer: Explorer, node: Pointer, length: int, first: bool) -> int:
     program.until = operations(program) + explorer.longest
     rounds, gain = (4 * tuning.most_rounds, tuning.root_gain) if is_root else (tuning.most_rounds, tuning.round_gain)
     relax(program, cutoff, rounds, gain, False)
-    if first and program.status == OPTIMAL and program.bound < cutoff and (is_root or _pays(explorer, 0)):
+    if first and program.status == OPTIMAL and program.bound < cutoff and (is_root or _cuts_pay(explorer)):
         before, added = program.value, separate(program, False, False, True)
         if added:
             program.value = -math.inf if is_root else before
             relax(program, cutoff, rounds, gain, True)
-        explorer.tally[0] += 1
-        explorer.tally[1] += min(1.0, (program.value - before) / min(cutoff - before, max(1.0, abs(before))))
+        explorer.tally[_CUT_ROUNDS] += 1
+        explorer.tally[_CUT_GAINS] += min(1.0, (program.value - before) / min(cutoff - before, max(1.0, abs(before))))
     if first and node[VALUE] > -math.inf:
         gained = capped_gain(max(program.value, program.bound), node[VALUE], cutoff)
         learn(explorer.splitter, int(node[VARIABLE]), int(node[ORIGIN]), int(node[SIDE]), node[DISTANCE], gained)
@@ -177,9 +171,9 @@ def _bound(explorer: Explorer, node: Pointer, length: int, first: bool) -> int:
 
 
 @routine
-def _tighten(explorer: Explorer, node: Pointer, first: bool) -> int:
+def _tighten(explorer: Explorer, node: Pointer) -> int:
     """-1 if the box turns out empty, 1 if it has shrunk enough to be relaxed again, and else 0."""
-    program, splitter, tuning, tightener = explorer.program, explorer.splitter, explorer.tuning, explorer.tightener
+    program, splitter, tuning = explorer.program, explorer.splitter, explorer.tuning
     count, cutoff = splitter.count, explorer.cutoff
     lower, upper = at(node, BOX), at(node, BOX + count)
     for j in range(count):
@@ -188,16 +182,6 @@ def _tighten(explorer: Explorer, node: Pointer, first: bool) -> int:
         return 0
     if program.proved > -math.inf and cutoff < math.inf:
         by_reduced_costs(program, explorer.sweep, lower, upper, cutoff - program.proved)
-    if first and splitter.kind == SPATIAL and splitter.group < 0 and node[DEPTH] % tuning.tightening_depth == 0:
-        tightener.count = min(splitter.found, tuning.tightened)
-        for k in range(tightener.count):
-            tightener.variables[k] = splitter.variables[k]
-        begin_tightening(tightener, cutoff)
-        ending = DOUBTFUL
-        while ending == DOUBTFUL:
-            ending = by_programs(tightener, lower, upper)
-        if ending == EMPTY:
-            return -1
     if not propagate(explorer.sweep, lower, upper, cutoff):
         return -1
     for j in range(count):
@@ -251,7 +235,7 @@ def _process(explorer: Explorer, node: Pointer, length: int) -> None:
                 node[STATE], node[ORIGIN] = FEASIBLE, NARROWED
                 push(explorer.aside, node, length)
                 return
-        change = _tighten(explorer, node, turn == 0)
+        change = _tighten(explorer, node)
         if change < 0:
             return
         if not change or turn == tuning.resolves:
@@ -260,12 +244,12 @@ def _process(explorer: Explorer, node: Pointer, length: int) -> None:
     if program.has_point:
         _keep(explorer, INTEGRAL if splitter.kind == SPATIAL else RELAXED, node[VALUE])
     start = _spent(explorer)
-    patient = explorer.tally[4] <= tuning.trial_share * explorer.tally[5] or node[DEPTH] == 0
+    patient = explorer.tally[_TRIAL_WORK] <= tuning.trial_share * explorer.tally[ALL_WORK] or node[DEPTH] == 0
     most = tuning.trials if patient and splitter.group < 0 and not is_open and node[VALUE] > -math.inf else 0
     j = choose(
         explorer.trials, node, length, explorer.cutoff, most, min(2 * cost + _LEAST_TRIAL, explorer.longest // 16)
     )
-    explorer.tally[4] += _spent(explorer) - start
+    explorer.tally[_TRIAL_WORK] += _spent(explorer) - start
     branch(splitter, node, length, stack, j, explorer.trials.down, explorer.trials.up)
     explorer.doubtful = stack.count - before if is_open else -1
 
@@ -294,7 +278,7 @@ def explore(explorer: Explorer, allowance: int, overrun: int) -> None:
         copy(length, 1.0, top, node)
         count, first, explorer.nodes = stack.count, False, explorer.nodes + 1
         _process(explorer, node, length)
-        diving, explorer.tally[5] = stack.count > count, explorer.tally[5] + _spent(explorer) - before
+        diving, explorer.tally[ALL_WORK] = stack.count > count, explorer.tally[ALL_WORK] + _spent(explorer) - before
 
 
 @kernel

@@ -14,7 +14,7 @@ from popsolve.runtime.arrays import Floats
 from popsolve.search import work
 from popsolve.search.branching.candidates import new_history
 from popsolve.search.node import BOUND
-from popsolve.search.relaxators.explorer import INTEGRAL, NEARLY_FEASIBLE, RELAXED, TALLIES, Explorer, explore
+from popsolve.search.relaxators.explorer import ALL_WORK, INTEGRAL, NEARLY_FEASIBLE, RELAXED, TALLIES, Explorer, explore
 from popsolve.search.relaxators.program import NodeProgram
 from popsolve.search.space import Space
 from popsolve.search.tasks import Desk, Hint, Order, Outcome, Snapshot
@@ -92,7 +92,7 @@ def _explored(order: Order, desk: Desk, lessons: Floats, leaning: bool) -> Outco
     fitting = int(np.searchsorted(np.cumsum([len(node) for node in order.nodes]), stack.room // 2))
     stack.fill(order.nodes[:fitting][::-1])
     explorer.horizon, explorer.aside.count, tuning = order.horizon, 0, desk.space.tuning
-    explorer.longest = work.operations_in(tuning.longest_program) + int(tuning.program_share * explorer.tally[-1])
+    explorer.longest = work.operations_in(tuning.longest_program) + int(tuning.program_share * explorer.tally[ALL_WORK])
     operations, nodes, solves, proofs = explorer.operations, explorer.nodes, program.solves, 0.0
     while True:
         left = work.operations_in(order.allowance - proofs) - (explorer.operations - operations)

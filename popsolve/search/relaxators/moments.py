@@ -56,8 +56,8 @@ class MomentRelaxator:
     def _process(self, level: Level, order: Order, desk: Desk, allowance: float, prove: bool) -> Outcome:
         space, snapshot, (given, *others) = desk.space, order.snapshot, order.nodes
         node, cutoff, is_root = given[: BOX + 2 * space.count].copy(), snapshot.cutoff, given[DEPTH] == 0
-        box: Box | None = box_of(node, space.count).within(snapshot.root)
-        narrowed = tightened(box, snapshot, desk, allowance, 0 if is_root else 1)
+        start = box_of(node, space.count).within(snapshot.root)
+        narrowed = tightened(start, snapshot, desk, allowance, 0 if is_root else 1)
         outcome = Outcome(others, narrowed.work, programs=narrowed.programs)
         box, point, blame = narrowed.box, narrowed.point, None
         if box is None:

@@ -3,6 +3,7 @@
 Each of those gets a small moment matrix in its own variables. The other constraints of a degree above 2 are left out.
 """
 
+import math
 from collections.abc import Iterator, Set
 
 import numpy as np
@@ -18,8 +19,10 @@ from popsolve.relaxations.sos.relaxation import Factor, Multiplier, Relaxation
 from popsolve.runtime.arrays import Floats
 from popsolve.solvers.local.evaluation import Derivatives
 
-_WIDEST = 8
-"""The most variables of a constraint that may get a higher order."""
+_LARGEST_BLOCK = 36
+"""The largest moment matrix that a constraint may need: that of a quartic in seven variables."""
+_FEW = 8
+"""With so few variables, all of them can have the higher order."""
 _NEAR = 1e-5
 """A constraint is needed if a step of this share of the box, or less, would break it."""
 
@@ -28,11 +31,15 @@ def is_higher(constraint: AnyConstraint) -> bool:
     return constraint.degree > 2
 
 
+def _block_size(constraint: AnyConstraint) -> int:
+    return math.comb(len(constraint.variables) + (constraint.degree + 1) // 2, len(constraint.variables))
+
+
 def suits(pop: POP) -> bool:
     """Whether only constraints in few variables have a degree above 2."""
     higher = list(filter(is_higher, pop.constraints))
-    few = all(isinstance(c, Constraint) and len(c.variables) <= _WIDEST for c in higher)
-    return bool(higher) and few and pop.objective.degree <= 2 and len(pop.variables) > _WIDEST
+    few = all(isinstance(c, Constraint) and _block_size(c) <= _LARGEST_BLOCK for c in higher)
+    return bool(higher) and few and pop.objective.degree <= 2 and len(pop.variables) > _FEW
 
 
 def relaxation_with(pop: POP, cliques: Cliques, needed: Set[int]) -> Relaxation:

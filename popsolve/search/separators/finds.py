@@ -67,7 +67,7 @@ def is_held(finds: Finds, key: int) -> bool:
 @inner
 def threshold(finds: Finds) -> float:
     """The violation that a row needs to be taken."""
-    return finds.scores[0] if finds.count >= finds.most else finds.least  # type: ignore[no-any-return]
+    return finds.scores[0] if finds.count >= finds.most else finds.least
 
 
 @routine

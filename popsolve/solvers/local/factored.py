@@ -8,7 +8,7 @@ from collections import defaultdict
 import numpy as np
 
 from popsolve.model.constraints import MatrixConstraint
-from popsolve.model.polynomial import Polynomial
+from popsolve.model.polynomial import Polynomial, new_prefix
 from popsolve.runtime.arrays import Floats
 from popsolve.runtime.limits import spend
 from popsolve.solvers.local.evaluation import Derivatives
@@ -31,7 +31,7 @@ class Factored:
         """`known` are the derivatives of the scalars, if there are no matrices."""
         self._matrices, self._names, equations = matrices, names, []
         self._patterns = [_pattern(matrix) for matrix in matrices]
-        prefix, added = "#" * (1 + max((name.count("#") for name in names), default=0)), []
+        prefix, added = new_prefix(names), list[str]()
         for k, (matrix, columns) in enumerate(zip(matrices, self._patterns, strict=True)):
             entries: defaultdict[tuple[int, int], dict[tuple[str, ...], float]] = defaultdict(dict)
             for column in columns:

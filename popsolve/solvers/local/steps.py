@@ -65,7 +65,7 @@ def _lower_barrier(state: LocalIterate, feasible: bool) -> bool:
     while state.idle >= 2 or (error <= max(10 * state.mu, 1e-9 * unit) and most_product <= 11 * state.mu):
         if state.mu <= 2 * least:
             settled = feasible and abs(dot(functions.height, state.y, state.c)) <= 10 * accuracy
-            return state.idle < 2 and not settled  # type: ignore[no-any-return]
+            return state.idle < 2 and not settled
         state.mu, state.idle, state.corners = max(least, min(0.2 * state.mu, state.mu**1.2)), 0, 0
         if state.equalities:  # the problem changes with mu
             break
