@@ -62,6 +62,10 @@ class FaceStep:
     infeasible: bool
 
 
+Course = tuple[tuple[float, float, float], ...]
+"""Seconds, the bound and the best value, each time that those have moved. One that is unknown is infinite."""
+
+
 @dataclass(frozen=True)
 class SearchReport:
     """What the automatic mode did: its counts, and a line for each stage and each level of relaxation."""
@@ -89,7 +93,8 @@ class Result:
     """What a run found, in the model's own units and sense. The fields are the keys of `to_dict`.
 
     `relaxation` has the multipliers and the moments of one solved relaxation (docs/multipliers.md). It is no field,
-    so records and comparisons pass over it, while copies keep it.
+    so records and comparisons pass over it, while copies keep it. The same goes for `_course`, which has the search's
+    bound and best value over time.
     """
 
     schema: int = SCHEMA
@@ -121,11 +126,14 @@ class Result:
     warnings: tuple[str, ...] = ()
     if TYPE_CHECKING:
         relaxation: Any = None
+        _course: Course = ()
     else:
         relaxation: InitVar[Any] = None
+        _course: InitVar[Any] = ()
 
-        def __post_init__(self, relaxation: Any) -> None:
+        def __post_init__(self, relaxation: Any, _course: Any) -> None:
             object.__setattr__(self, "relaxation", relaxation)
+            object.__setattr__(self, "_course", _course)
 
     def to_dict(self) -> dict[str, Any]:
         """The record in plain types, with None for whatever is not finite."""

@@ -25,6 +25,9 @@ from popsolve.search.tasks import Bounded
 _TIME_UP = "the time limit ended the search; raise --time-limit"
 _INTERRUPTED = "the search was interrupted"
 
+_PROGRESS_EVERY, _COURSE_STEP = 0.1, 1.01
+"""Seconds between two lines of progress, and the factor between two times of the course."""
+
 _LONG_SEARCH = 1.0
 """Nominal seconds. After so long a search, a thorough look for a cusp adds little."""
 
@@ -35,6 +38,7 @@ progress = logging.getLogger("popsolve.progress")
 def find_optimum(model: POP, options: Options, limits: Limits) -> Result:
     search, stopped = None, None
     shown = start = time.monotonic()
+    course: list[tuple[float, float, float]] = []
     try:
         with limits.enforced():
             search = Search(model, options, limits)
@@ -42,7 +46,8 @@ def find_optimum(model: POP, options: Options, limits: Limits) -> Result:
                 for _ in steps:
                     if limits.seconds_left <= 0:
                         break
-                    if time.monotonic() - shown > 0.1 and progress.isEnabledFor(logging.INFO):
+                    _note(course, search, time.monotonic() - start)
+                    if time.monotonic() - shown > _PROGRESS_EVERY and progress.isEnabledFor(logging.INFO):
                         shown = time.monotonic()
                         progress.info(_progress_line(search, shown - start))
         if limits.seconds_left <= 0:
@@ -65,7 +70,16 @@ def find_optimum(model: POP, options: Options, limits: Limits) -> Result:
         result = _result(model, search, options, stopped)
     if result.status == "optimal" and search.incumbent.best:
         result = _with_sensitivity(search, search.incumbent.best, result, limits)
-    return result
+    value = search.undo.scale * search.incumbent.value
+    last = (time.monotonic() - start, -search.undo.scale * math.inf if result.bound is None else result.bound, value)
+    return replace(result, _course=(*course, last))
+
+
+def _note(course: list[tuple[float, float, float]], search: Search, seconds: float) -> None:
+    """Every new best value is noted, and the bound at times that grow by a fixed factor."""
+    value = search.undo.scale * search.incumbent.value
+    if not course or value != course[-1][2] or seconds > _COURSE_STEP * course[-1][0]:
+        course.append((seconds, search.undo.scale * search.bound, value))
 
 
 def _is_interruption(error: BaseException | None) -> bool:

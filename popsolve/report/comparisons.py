@@ -8,6 +8,7 @@ from popsolve.batch.rows import Row, identity, requested
 from popsolve.report.naming import compared, in_row_order, setting, word
 
 ANSWERED = ("optimal", "bounded", "infeasible")
+_OPEN = ("limit", "bounded", "no_bound")
 SHORTEST_SECONDS = 1e-4
 """Shorter times are the clock's noise."""
 
@@ -46,3 +47,16 @@ def performance_ratios(rows: Sequence[Row]) -> dict[str, list[float]]:
         return cost / min(problem.values()) if cost < math.inf else math.inf
 
     return {name: [ratio(problem, name) for problem in problems] for name in settings}
+
+
+def open_runs(rows: Sequence[Row]) -> list[tuple[Row, str, float]]:
+    """The searches that ended with their gap open, widest first: each with its setting, and its gap or infinity."""
+
+    def gap(row: Row) -> float:
+        bound, objective = row.get("bound"), row.get("objective")
+        return math.inf if bound is None or objective is None else abs(objective - bound) / max(1.0, abs(objective))
+
+    names = compared(rows)
+    searches = (row for row in in_row_order(rows) if requested(row)["order"] is None)
+    runs = [(row, setting(row, names) or "all jobs", gap(row)) for row in searches if row["status"] in _OPEN]
+    return sorted(runs, key=lambda run: -run[2])

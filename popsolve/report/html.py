@@ -2,13 +2,16 @@
 
 import base64
 import logging
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from html import escape
+from typing import Any
 
-from popsolve.batch.rows import Row
+from popsolve.batch.rows import Row, model_labels
 from popsolve.formats.output import printable
-from popsolve.report.comparisons import performance_ratios, reductions
+from popsolve.report import NEEDS_MATPLOTLIB
+from popsolve.report.comparisons import open_runs, performance_ratios, reductions
 from popsolve.report.listings import SIZE_A
 from popsolve.report.table import Column, Document, Table
 
@@ -37,6 +40,7 @@ def page(document: Document) -> str:
         "<h1>popsolve results</h1>",
         *map(_paragraph, _overview(document.rows)),
         *_plots(document.rows),
+        *_gaps(document.rows),
         *map(_table, document.tables),
         "</body>\n</html>\n",
     ]
@@ -54,7 +58,7 @@ def _plots(rows: Sequence[Row]) -> list[str]:
     try:
         from popsolve.report import plots
     except ImportError:
-        advice = 'the plots need matplotlib: run pip install ".[plot]" in the popsolve checkout'
+        advice = NEEDS_MATPLOTLIB
         log.warning("%s", advice)
         return [_paragraph(f"Note: {advice}.")]
     parts = ["<h2>Size before and after reduction</h2>"]
@@ -69,7 +73,30 @@ def _plots(rows: Sequence[Row]) -> list[str]:
         f"Higher is better. Problems: {len(next(iter(ratios.values())))}."
     )
     profile = _image(plots.profile_plot(ratios), "Performance profile")
-    return [*parts, "<h2>Performance profile</h2>", profile, _paragraph(caption)]
+    parts += ["<h2>Performance profile</h2>", profile, _paragraph(caption)]
+    gaps = defaultdict(list)
+    for _, name, gap in open_runs(rows):
+        gaps[name].append(gap)
+    if gaps:
+        caption = "How many of the searches that were not closed came within each gap. Higher is better."
+        parts += ["<h2>Gaps</h2>", _image(plots.gaps_plot(gaps), "Gaps of the open runs"), _paragraph(caption)]
+    return parts
+
+
+def _gaps(rows: Sequence[Row]) -> list[str]:
+    if not (runs := open_runs(rows)):
+        return []
+    labels = dict(zip(map(id, rows), model_labels(rows), strict=True))
+    cells: dict[Column, list[Any]] = {
+        Column("Problem"): [labels[id(row)] for row, _, _ in runs],
+        Column("Setting"): [name for _, name, _ in runs],
+        Column("Status"): [row["status"] for row, _, _ in runs],
+        Column("Bound", ".9g"): [row.get("bound") for row, _, _ in runs],
+        Column("Best value", ".9g"): [row.get("objective") for row, _, _ in runs],
+        Column("Gap", ".2e"): [gap if gap < math.inf else None for _, _, gap in runs],
+    }
+    note = "The gap is |best value - bound| / max(1, |best value|). A run without one of the two has none."
+    return [_table(Table.of("Searches that were not closed", cells, [note]))]
 
 
 def _table(table: Table) -> str:

@@ -4,7 +4,6 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
-from popsolve.model.numbers import rational
 from popsolve.model.problem import POP
 
 _CLEARANCE = Fraction(1, 10**4)
@@ -38,8 +37,8 @@ class Lattice(NamedTuple):
         return min(cutoff, float(self.offset + (steps + _CLEARANCE) * self.step))
 
     def raised(self, bound: float) -> float:
-        """The least value that is not below the bound."""
+        """The least value that is not below the bound, as the float that a point with that value would report."""
         if not self._is_distinct(bound):
             return bound
         least = self.offset + math.ceil((Fraction(bound) - self.offset) / self.step) * self.step
-        return max(bound, float(least) if rational(float(least)) <= least else math.nextafter(float(least), -math.inf))
+        return max(bound, float(least))

@@ -174,8 +174,8 @@ class Tuning(Record):
     idle: float = 0.01
     idle_share: float = 0.2
     probation: int = 3
-    """A stronger tree that has closed less than `idle` of the first gap gets at most this share, unless it leads and has
-    had fewer nodes than this."""
+    """A stronger tree that has closed less than `idle` of the first gap gets at most `idle_share`, unless it leads and
+    has had fewer nodes than `probation`."""
     least_share: float = 0.04
     least_linear_share: float = 0.1
     """No tree gets less. The linear one also finds points, and its bound may stay flat until it closes."""

@@ -10,6 +10,7 @@ from popsolve.recovery import bounds
 from popsolve.recovery.points import Judge
 from popsolve.runtime.limits import Limits
 from popsolve.sdp.form import SDP
+from popsolve.search.settings import Tuning
 
 x, y = variables("x y")
 UNITS = [(0, 1, 1), (10**6, 1, 1), (0, Fraction(1, 10**6), 10**6), (1000, 10**6, Fraction(1, 10**9))]
@@ -80,6 +81,9 @@ def test_a_point_that_passes_a_proved_bound_is_a_contradiction(order, monkeypatc
     units = bounds._in_units
     monkeypatch.setattr(bounds, "_in_units", lambda identity, objective: units(identity, objective) + 1)
     pop = POP(x**4 + y**4 - 4 * x * y + x / 9, bounds=dict.fromkeys("xy", (-2, 3)))
+    monkeypatch.setitem(Tuning.defaults, "advance", 1.0)  # so that an SDP comes before the LPs have closed the gap
+    monkeypatch.setitem(Tuning.defaults, "planning", -1.0)
+    monkeypatch.setitem(Tuning.defaults, "cone_opening", 1e9)
     result = solve(pop, order=order, threads=1)
     assert (result.status, result.bound, result.certified) == ("inaccurate", None, False)
     assert "passes a bound" in result.message and result.objective < -1.8

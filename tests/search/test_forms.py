@@ -17,16 +17,17 @@ from popsolve.reductions.blocks import split_blocks
 from popsolve.relaxations.sos.assembly import assemble
 from popsolve.relaxations.sos.linear_products import linear_products
 from popsolve.runtime.limits import Limits
-from popsolve.search.branching import split
-from popsolve.search.incumbent import Incumbent
-from popsolve.search.levels import Level, estimate
-from popsolve.search.space import Space
+from popsolve.search.branching.children import children as children_of
+from popsolve.search.node import STATE, STUCK, box_of, root_node
+from popsolve.search.relaxators.levels import Level, estimate
+from popsolve.search.tasks import Snapshot
 from popsolve.solvers import solve_sdp
 from popsolve.solvers.interface import Settings
 from popsolve.transforms import prepare
 from popsolve.transforms.lifting import lift
 from popsolve.transforms.presolve import complementarities, presolve
 from popsolve.transforms.restriction import restrict
+from searching import space_of
 
 x, y, z, w = variables("x y z w")
 
@@ -42,6 +43,19 @@ def test_presolve_keeps_a_large_integer_that_division_rounds_away():
     for whole in range(10**9, 10**9 + 50):
         pop, _ = presolve(POP(x, [0.07 * x <= 7 * whole / 100], integers=["x"]))
         assert pop.bounds["x"][1] == whole
+
+
+@pytest.mark.parametrize(("constraint", "ends"), [(x**2 - 2 * x <= 3, (-1, 3)), (x**2 <= 2, (-(2**0.5), 2**0.5))])
+def test_presolve_reads_a_parabola_as_bounds(constraint, ends):
+    pop, _ = presolve(POP(x * y, [constraint]))
+    assert not pop.constraints and pop.bounds["x"] == ends
+
+
+def test_a_parabola_that_rounding_has_lowered_below_zero_fixes_its_variable():
+    """(x - 0.865)^2 <= 0, divided by 1.73 in floats. Short numbers are meant as they stand."""
+    rounded = POP(x * y, [-0.5780346820809249 * x**2 + x - 0.4325 >= 0], bounds={"y": (-1, 1)})
+    assert solve(rounded, threads=1).objective == pytest.approx(-0.865)
+    assert solve(POP(x * y, [x**2 - 2 * x + 1.00000000001 <= 0], bounds={"y": (-1, 1)})).status == "infeasible"
 
 
 def test_only_terms_of_one_sign_vanish_separately():
@@ -122,8 +136,10 @@ def test_a_long_constraint_makes_even_the_cheapest_level_dear():
     assert estimate(POP(x * y + Polynomial.sum(xs)), Level(2, "pairs")) < 5
 
 
-def space_of(pop):
-    return Space(pop, Incumbent(pop, *presolve(pop), 1e-6, Limits()), Options(), Limits())
+def split(space, box, point, blame):
+    snapshot = Snapshot(space.whole, np.zeros(space.count), math.inf)
+    nodes = children_of(space.new_splitter(), root_node(box, 0.0), snapshot, point, blame)
+    return [box_of(node, space.count) for node in nodes if node[STATE] != STUCK]
 
 
 def test_children_cover_their_parent_and_are_smaller():
@@ -142,7 +158,7 @@ def test_children_cover_their_parent_and_are_smaller():
 
 def test_large_integers_are_split_down_to_single_values():
     space = space_of(POP(x**2, bounds={"x": (1e9, 1e9 + 1)}, integers=["x"]))
-    children = split(space, space.root, None, None)
+    children = split(space, space.whole, None, None)
     assert [(c.lower[0], c.upper[0]) for c in children] == [(1e9, 1e9), (1e9 + 1, 1e9 + 1)]
 
 
@@ -152,7 +168,7 @@ def test_a_constraints_name_does_not_change_the_search():
         result = solve(POP(x * y * z - x, [ring], bounds=dict.fromkeys("xyz", (-1, 2))), threads=1)
         return result.search, result.x
 
-    assert searched("ring") == searched("other") and searched("ring")[0].relaxations
+    assert searched("ring") == searched("other") and searched("ring")[0].linear_programs
 
 
 def test_constraints_keep_their_ids_and_roles_through_transforms():

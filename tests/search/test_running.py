@@ -17,9 +17,11 @@ from popsolve.options import Options
 from popsolve.recovery.polish import LocalSearch
 from popsolve.runtime.limits import Limits
 from popsolve.search import driver, tree
-from popsolve.search.bounding import Bounded
 from popsolve.search.driver import Search
 from popsolve.search.incumbent import Incumbent
+from popsolve.search.relaxators import moments
+from popsolve.search.settings import Tuning
+from popsolve.search.tasks import Bounded
 
 x, y = variables("x y")
 HEAT_EXCHANGERS, OPTIMUM = instance("Bex3_1_1"), 7049.248
@@ -31,13 +33,13 @@ def test_the_same_result_twice():
 
 
 def after_the_first_node(monkeypatch, action):
-    step = tree.Tree.step
+    settle = tree.Tree.settle
 
-    def stepped(self, may_search):
-        step(self, may_search)
+    def settled(self, ticket):
+        settle(self, ticket)
         action()
 
-    monkeypatch.setattr(tree.Tree, "step", stepped)
+    monkeypatch.setattr(tree.Tree, "settle", settled)
 
 
 def assert_kept(result, reason):
@@ -56,7 +58,7 @@ def test_a_limit_that_is_over_at_the_start():
     assert (result.status, result.search.relaxations, result.search.local_searches) == ("limit", 0, 0)
 
 
-def interrupt(*_):
+def interrupt(*_, **__):
     raise KeyboardInterrupt
 
 
@@ -102,7 +104,7 @@ def test_a_local_search_gets_only_a_share_of_the_limit(monkeypatch, limit):
 
 
 def test_a_local_search_stops_when_its_allowance_is_spent():
-    pop = generate("rosenbrock", 20)
+    pop = generate("rosenbrock", 10)
     free, held = LocalSearch(pop, Limits()), LocalSearch(pop, Limits())
     start = free.inward(dict.fromkeys(pop.variables, -1.2))
     free.polish(start)
@@ -112,21 +114,22 @@ def test_a_local_search_stops_when_its_allowance_is_spent():
 
 def test_a_point_that_passes_a_tested_bound_discards_it(monkeypatch):
     """The first relaxation claims the value of the higher valley, and its moments point into the lower one."""
-    pop, bound_on, claims = POP(3 * x**4 - 4 * x**3 - 36 * x**2, start={"x": -2}), tree.bound_on, []
+    pop, bound_on, claims = POP(3 * x**4 - 4 * x**3 - 36 * x**2, start={"x": -2}), moments.bound_on, []
 
-    def misled(local, level, space, *more):
+    def misled(local, level, *more):
         claims.append(level)
         if len(claims) > 1:
-            return bound_on(local, level, space, *more)
-        space.incumbent.near(np.array([search.undo.inward("x", 2.0)]), search=False)
+            return bound_on(local, level, *more)
+        search.incumbent.near(np.array([search.undo.inward("x", 2.0)]), search=False)
         return Bounded(0.01, bound=-64.0, tested=lambda box: -64.0)
 
-    monkeypatch.setattr(tree, "bound_on", misled)
+    monkeypatch.setattr(moments, "bound_on", misled)
     monkeypatch.setattr(Incumbent, "from_afar", lambda self: None)
     monkeypatch.setattr(Incumbent, "along_valleys", lambda self, box: None)
     monkeypatch.setattr(Incumbent, "_polish", lambda self, *_, **__: None)
-    search = Search(pop, Options(threads=1), Limits(allowed=10))
-    for _ in itertools.islice(search.run(), 12):
+    monkeypatch.setattr(Search, "_tighten_root", lambda self, *_: setattr(self, "_tightened_at", -math.inf))
+    search = Search(pop, Options(threads=1), Limits(allowed=10), Tuning(planning=0.0, planning_each=0.0, advance=1.0))
+    for _ in itertools.islice(search.run(), 20):
         assert search.bound <= -189  # the value at x = 3
     assert claims and search.bound <= -189 and search.proved
 

@@ -13,8 +13,8 @@ from popsolve.certificates.check.checker import verify
 from popsolve.certificates.check.record import Certificate
 from popsolve.certificates.make.climbing import Climb
 from popsolve.certificates.make.making import Maker
-from popsolve.errors import InputError, Place, PopsolveError
-from popsolve.formats.output import write_file
+from popsolve.errors import PopsolveError
+from popsolve.formats.output import check_target, write_file
 from popsolve.formats.registry import reader_of
 from popsolve.model.numbers import rational
 from popsolve.model.problem import POP
@@ -45,7 +45,7 @@ class Request:
     """`pop` is the model to solve. Once it is read, no trouble with the certificate costs the result."""
 
     def __init__(self, problem: POP | FilePath, target: FilePath, options: Options) -> None:
-        _check_target(target, problem)
+        check_target(target, "certificate", None if isinstance(problem, POP) else problem)
         self._target, self._options = target, options
         self.pop, self._obstacle = (problem, None) if isinstance(problem, POP) else _read(problem, options)
         self._obstacle = self._obstacle or _unboxed(self.pop)
@@ -147,22 +147,6 @@ def _is_alike(plain: POP, exact: POP) -> bool:
 def _warned(result: Result, warning: str) -> Result:
     log.warning(warning)
     return replace(result, warnings=(*result.warnings, warning))
-
-
-def _check_target(target: FilePath, problem: POP | FilePath) -> None:
-    """Refuse before the solve what would fail after it."""
-    if not isinstance(target, str | os.PathLike) or os.fspath(target) in ("", "-"):
-        raise InputError(f"certificate must be the path of a file to write, not {target!r}")
-    path, place = Path(os.path.realpath(target)), Place(os.fspath(target))
-    try:
-        if path.is_dir():
-            raise InputError("cannot write the certificate: this is a directory", place)
-        if not Path(target).exists() and not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
-            raise InputError("cannot write the certificate: its folder is missing or read-only", place)
-        if not isinstance(problem, POP) and path.is_file() and Path(problem).is_file() and path.samefile(problem):
-            raise InputError("the certificate would overwrite the model", place)
-    except OSError as error:
-        raise InputError(f"cannot write the certificate: {error.strerror}", place) from None
 
 
 def _unboxed(pop: POP) -> str | None:

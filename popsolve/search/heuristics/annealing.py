@@ -25,6 +25,8 @@ _STAGES, _COOLING = 40, 0.02
 """The temperature falls in so many steps, to this share of the first."""
 _FIRST_SWEEPS = 40
 """Moves for each variable in the first run. Each later run has more, up to a share of the search's work."""
+_HEAVIER, _LIGHTER, _LEAST_WEIGHT = 2.0, 0.9, 2.0
+"""A constraint's weight after a stage that ends with it broken, or not, and its least beside a usual flip."""
 _SLACK = 1e-9
 
 
@@ -175,16 +177,23 @@ def anneal(landscape: Landscape, start: Floats, heat: float, moves: int, most: i
 
     A stage ends early when it has taken its share of `most` operations.
     """
-    usual, count = 1e-12, landscape.count
+    count, usual, steepest = landscape.count, 0.0, 1e-12
     for j in range(count):
         _set(landscape, j, start[j], -1)
-    for j in range(count):
-        usual += abs(_set(landscape, j, _proposal(landscape, j), 0)) / count
+        size = 0.0
+        for e in range(landscape.starts[j], landscape.starts[j + 1]):
+            size += abs(landscape.values[e]) if landscape.owners[e] == 0 else 0.0
+        steepest = max(steepest, size * max(1.0, abs(start[j])))
     for stage in range(_STAGES):
+        if stage < 2:  # the first stage only mends the constraints. What a flip usually costs shows after that.
+            usual = 1e-12
+            for j in range(count):
+                usual += abs(_set(landscape, j, _proposal(landscape, j), 0)) / count
         landscape.penalty, landscape.broken, until = 0.0, 0, landscape.operations + most // _STAGES
         for row in range(1, landscape.height):
             violation = _violation(landscape, row)
-            landscape.weights[row] = max(3 * usual, landscape.weights[row] * (1.5 if violation else 0.98))
+            weight = landscape.weights[row] * (_HEAVIER if violation else _LIGHTER) if stage else steepest
+            landscape.weights[row] = max(_LEAST_WEIGHT * usual, weight)
             landscape.penalty += landscape.weights[row] * violation
             landscape.broken += violation > 0
         temperature = heat * usual * _COOLING ** (stage / _STAGES)
