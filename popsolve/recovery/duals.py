@@ -39,10 +39,12 @@ def bound_without_ranges(lagrangian: Lagrangian, exact: ExactColumn) -> float:
     if (np.abs(reduced) > _NEARLY_ZERO * sizes)[unsafe].any():
         return -math.inf
     columns = np.flatnonzero(np.isinf(upper - lower) & (sizes > 0) & (np.abs(reduced) <= _NEARLY_ZERO * sizes))
-    rows = np.flatnonzero((duals != 0) | given.equality[: given.count])
+    # An equality without a multiplier may get one, unless that would give a further such column a reduced cost.
+    matrix, untouched = given.matrix, np.isinf(upper - lower) & (sizes == 0)
+    rows = np.flatnonzero((duals != 0) | (given.equality[: given.count] & (abs(matrix) @ untouched == 0)))
     if not len(columns) or not len(rows):
         return -math.inf
-    transposed = given.matrix[rows].T.tocsr()
+    transposed = matrix[rows].T.tocsr()
     block = transposed[columns]
     moves = _moves_in_floats(block, duals[rows], (np.abs(reduced) + doubt)[columns], sizes[columns])
     if moves is None:

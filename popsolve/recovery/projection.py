@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from popsolve.runtime.arrays import Bools, Floats, Sparse, largest
+from popsolve.relaxations.linear.rows import LinearRows
+from popsolve.runtime.arrays import Bools, Floats, Sparse, ints, largest
 from popsolve.runtime.limits import Limits, spend
+from popsolve.solvers.simplex.methods import minimise
+from popsolve.solvers.simplex.tableau import OPTIMAL, Tableau
 
 DENSE_ENTRIES = 40_000
 """A Jacobian of up to this size is kept dense, and its singular values tell nearly parallel rows from parallel ones."""
@@ -16,8 +20,11 @@ DENSE_ENTRIES = 40_000
 _RANK = 1e-14
 """Rows of length 1 that span less than this in some direction are dependent."""
 
-_SPARSE_SOFTNESS = 1e-18
-"""What a sparse factorisation adds to JJ', so that rows may be dependent."""
+_PIVOTED = 1e-18, {"permc_spec": "COLAMD", "diag_pivot_thresh": 1e-3}
+"""What a sparse factorisation adds to JJ', so that rows may be dependent, and how it pivots."""
+
+_QUASIDEFINITE = 1e-14, {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0}
+"""The same for many dependent rows, which leave the first singular, and fill it in."""
 
 _SOLVED = 1e-11
 """A row is met when what is left of it is this share of its terms."""
@@ -30,6 +37,9 @@ _NEARLY = 1e-7
 
 _LP_SHARE = 0.1
 """The LP's unit, as a share of the distance to the furthest row. Its tolerances are then far below that distance."""
+
+_LP_SECONDS, _LP_OPERATION = 2.0, 2e-9
+"""The most nominal seconds for one LP, and those of an entry that the simplex method goes over."""
 
 _MOST_CHANGES = 6
 """Active sets that are tried. One or two nearly always do, since the point is close to feasible."""
@@ -75,13 +85,15 @@ def _by_linear_program(
     jacobian: Sparse, values: Floats, equality: Bools, room: tuple[Floats, Floats], lengths: Floats, limits: Limits
 ) -> Floats | None:
     """The step of least 1-norm. The simplex method copes with many constraints that are all but active."""
-    from popsolve.solvers.lp import LinearProgram
-
     (low, high), size = room, largest((values / lengths)[equality | (values < 0)])
-    both, unit = scipy.sparse.hstack([jacobian, -jacobian], format="csr"), np.full(2 * len(low), _LP_SHARE * size)
-    rows, bounds = (-values, np.where(equality, -values, np.inf)), (0 * unit, np.append(high, -low))
-    x = LinearProgram(both, rows, bounds, unit, limits).minimise(np.ones(len(unit))).x if 0 < size < np.inf else None
-    return None if x is None else np.clip(x[: len(low)] - x[len(low) :], low, high)
+    if not 0 < size < np.inf:
+        return None
+    both, upper = scipy.sparse.hstack([jacobian, -jacobian], format="csr"), np.append(high, -low)
+    rows = LinearRows.of(both, -values, equality, np.zeros(len(upper)), upper, np.minimum(upper, _LP_SHARE * size))
+    x, operations = np.zeros(len(upper)), int(min(limits.overtime.seconds_left, _LP_SECONDS) / _LP_OPERATION)
+    if minimise(Tableau(rows, ints(1)), np.ones(len(upper)), operations, x) != OPTIMAL:
+        return None
+    return np.clip(x[: len(low)] - x[len(low) :], low, high)
 
 
 def _shortest(matrix: Any, target: Floats, whole_lengths: Floats) -> tuple[Floats, Floats]:
@@ -121,9 +133,9 @@ def _by_factors(matrix: Sparse, target: Floats) -> tuple[Floats, Floats]:
     from scipy.sparse.linalg import splu
 
     (height, width), eye = matrix.shape, scipy.sparse.eye_array
-    system = scipy.sparse.block_array([[eye(width), matrix.T], [matrix, -_SPARSE_SOFTNESS * eye(height)]], format="csc")
-    try:
-        solution = splu(system, permc_spec="COLAMD", diag_pivot_thresh=1e-3).solve(np.append(np.zeros(width), target))
-    except RuntimeError:
-        return np.zeros(width), np.zeros(height)
-    return solution[:width], -solution[width:]
+    for softness, pivoting in (_PIVOTED, _QUASIDEFINITE)[height > width :]:
+        system = scipy.sparse.block_array([[eye(width), matrix.T], [matrix, -softness * eye(height)]], format="csc")
+        with suppress(RuntimeError):  # the factor is singular
+            solution = splu(system, **pivoting).solve(np.append(np.zeros(width), target))
+            return solution[:width], -solution[width:]
+    return np.zeros(width), np.zeros(height)

@@ -23,7 +23,7 @@ _DIVERGED = 1e20
 _GAP_SHARE = 0.8
 """The share of the gap by which the cutoff lies below the best value. The rest is for rounding."""
 
-_FIRST_SHARE, _LATER_SHARE = 0.15, 0.03
+_FIRST_SHARE, _LATER_SHARE = 0.4, 0.03
 """The shares of the time limit, in nominal seconds, that the first local search and each later one may take."""
 
 

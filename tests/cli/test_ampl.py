@@ -142,8 +142,8 @@ def test_pyomo_infeasible(solver):
 
 
 def test_pyomo_timed_out(solver):
-    """A dense nonconvex quadratic in 70 variables stays open for far longer, and each point of its box is feasible."""
-    model, rng, indices = pyo.ConcreteModel(), random.Random(1), range(70)
+    """A dense nonconvex quadratic in 200 variables stays open for far longer, and each point of its box is feasible."""
+    model, rng, indices = pyo.ConcreteModel(), random.Random(1), range(200)
     model.x = pyo.Var(indices, bounds=(0, 1))
     terms = (rng.randint(-50, 50) * model.x[i] * model.x[j] for i in indices for j in range(i + 1))
     model.goal = pyo.Objective(expr=sum(terms))

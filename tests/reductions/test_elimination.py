@@ -110,4 +110,5 @@ def test_a_reduction_never_changes_the_bound(seed):
     # Until EEM has run, the SDP often has no interior and its solve may stop short, which leaves a value and no bound.
     partly, fully = reduced
     for value in (partly.sdp_objective if partly.status == "inaccurate" else partly.bound, fully.bound):
-        assert value == pytest.approx(whole.sdp_objective, rel=1e-5, abs=1e-5)
+        # Without an interior, a residual of 1e-9 may move the value by its square root.
+        assert value == pytest.approx(whole.sdp_objective, rel=5e-5, abs=5e-5)

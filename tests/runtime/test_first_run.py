@@ -92,7 +92,7 @@ print(out.round(9).tolist())
 """
 
 
-def test_a_first_run_a_restored_cache_and_an_upgrade(tmp_path):
+def test_a_first_run_and_a_restored_cache(tmp_path):
     """One story, since each whole compilation takes a while."""
     install = Install(tmp_path / "first")
     runs = [install.popsolve("solve", MODEL, "--time-limit", 5, "--threads", 1, "--json") for _ in range(2)]
@@ -108,7 +108,13 @@ def test_a_first_run_a_restored_cache_and_an_upgrade(tmp_path):
     assert install.python("-c", UNPACK)[0] == "[1.0, 2.0, 2.0, 3.0]\n"
     assert len(install.entries()) == 1
 
-    # The kernel `unpack` reaches `copy`, which is in another file. That file keeps its size and its time.
+
+def test_an_upgrade_of_a_called_kernel(tmp_path):
+    """The kernel `unpack` reaches `copy`, which is in another file. That file keeps its size and its time."""
+    install = Install(tmp_path)
+    modules = ("popsolve.solvers.firstorder.triangles", "popsolve.solvers.kernels.team")
+    install.append("runtime/kernel_sources.py", f"KERNEL_MODULES = {modules}")
+    assert install.python("-c", UNPACK)[0] == "[1.0, 2.0, 2.0, 3.0]\n"
     loops = install.package / "solvers/kernels/loops.py"
     before = loops.stat()
     loops.write_text(loops.read_text().replace("out[k] = factor * source[k]", "out[k] =-factor * source[k]"))

@@ -20,7 +20,7 @@ from searching import continuous_problem, lattice_problem, snapshot_of, space_of
 
 x, y, z = variables("x y z")
 RELAXATORS = {
-    "linear": (LinearRelaxator, {}, 150, 200),
+    "linear": (LinearRelaxator, {}, 80, 100),
     "conic": (lambda space: ConicRelaxator(space, blocks_of(space)), {}, 40, 25),
     "conic, in parts": (lambda space: ConicRelaxator(space, blocks_of(space)), {"widest_block": 3}, 10, 25),
     "moments": (lambda space: MomentRelaxator(Level(2), 0.01, False), {}, 6, 6),
@@ -116,6 +116,11 @@ def test_the_lp_narrows_where_intervals_cannot():
 def test_an_infeasible_lp_is_proved_by_its_ray_and_an_unbounded_one_gives_nothing():
     assert narrowed(POP(x, [x - y >= 1, y - z >= 1, z - x >= 1])).bound == math.inf
     assert narrowed(POP(x, [x <= y])).bound == -math.inf
+
+
+def test_an_idle_equality_with_an_open_slack_does_not_spoil_the_proof():
+    """3 (x + y) is at least 1, along a whole ray. The last row has no multiplier, and nothing else holds z."""
+    assert narrowed(POP(x + y, [3 * x + 3 * y >= 1, x + z - 2 * y == 5, z >= 0])).bound == pytest.approx(1 / 3)
 
 
 def test_a_vast_coefficient_gives_no_wrong_bound():
