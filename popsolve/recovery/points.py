@@ -240,7 +240,10 @@ class Judge:
     ) -> tuple[Floats, Floats] | None:
         """The Newton step of the variables that may move, and their units. None if a number overflows."""
         place, values = self._place, np.array([residual.value for residual in residuals])
-        entries = [(k, place[n], slope) for k, row in enumerate(gradients) for n, slope in row.items() if n in place]
+        # A variable stays where a constraint of its own touches 0, as in x^2 = 0: no slope would bring it back.
+        touching = (row for row, value in zip(gradients, values, strict=True) if not value and len(row) == 1)
+        free = place.keys() - {name for row in touching for name, slope in row.items() if not slope}
+        entries = [(k, place[n], slope) for k, row in enumerate(gradients) for n, slope in row.items() if n in free]
         table = np.array(entries, np.float64).reshape(-1, 3)
         rows, columns, slopes = table[:, 0].astype(np.intp), table[:, 1].astype(np.intp), table[:, 2]
         units, unknown = self._units.copy(), np.isnan(self._units)

@@ -77,19 +77,20 @@ def least_step(jacobian: Any, values: Floats, equality: Bools, low: Floats, high
             break
     if least <= _NEARLY * largest(best):
         return best
-    by_program = _by_linear_program(scipy.sparse.csr_array(jacobian), values, equality, (low, high), lengths, limits)
+    distance = largest((values / lengths)[equality | (values < 0)])
+    by_program = _by_linear_program(scipy.sparse.csr_array(jacobian), values, equality, (low, high), distance, limits)
     return best if by_program is None else by_program
 
 
 def _by_linear_program(
-    jacobian: Sparse, values: Floats, equality: Bools, room: tuple[Floats, Floats], lengths: Floats, limits: Limits
+    jacobian: Sparse, values: Floats, equality: Bools, room: tuple[Floats, Floats], distance: float, limits: Limits
 ) -> Floats | None:
     """The step of least 1-norm. The simplex method copes with many constraints that are all but active."""
-    (low, high), size = room, largest((values / lengths)[equality | (values < 0)])
-    if not 0 < size < np.inf:
+    if not 0 < distance < np.inf:
         return None
+    low, high = room
     both, upper = scipy.sparse.hstack([jacobian, -jacobian], format="csr"), np.append(high, -low)
-    rows = LinearRows.of(both, -values, equality, np.zeros(len(upper)), upper, np.minimum(upper, _LP_SHARE * size))
+    rows = LinearRows.of(both, -values, equality, np.zeros(len(upper)), upper, np.minimum(upper, _LP_SHARE * distance))
     x, operations = np.zeros(len(upper)), int(min(limits.overtime.seconds_left, _LP_SECONDS) / _LP_OPERATION)
     if minimise(Tableau(rows, ints(1)), np.ones(len(upper)), operations, x) != OPTIMAL:
         return None

@@ -112,7 +112,8 @@ class Portfolio:
             self._planned += math.inf if found == () else tuning.planning_each * len(space.linearisation.values)
             if found:
                 cost, level = found
-                patience = tuning.patience if cost < tuning.dear or not self.programs_work else tuning.dear_patience
+                is_likely = cost < tuning.dear or not self.programs_work or level.shape == "mixed"
+                patience = tuning.patience if is_likely else tuning.dear_patience
                 self._wait([_Waiting(patience * cost, partial(MomentRelaxator, level, cost, self._use_tests))])
 
     def _plan_cone(self, snapshot: Snapshot) -> None:

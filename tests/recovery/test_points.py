@@ -1,5 +1,6 @@
 """The judge of points, on cases whose answers follow from arithmetic."""
 
+import itertools
 import math
 from fractions import Fraction
 
@@ -87,3 +88,20 @@ def test_a_point_that_passes_a_proved_bound_is_a_contradiction(order, monkeypatc
     result = solve(pop, order=order, threads=1)
     assert (result.status, result.bound, result.certified) == ("inaccurate", None, False)
     assert "passes a bound" in result.message and result.objective < -1.8
+
+
+def test_a_variable_stays_where_its_square_must_vanish():
+    """Without a unit, y would take up the other row's violation, and no step could bring it back to 0."""
+    pop = POP(x, [y**2 == 0, x**2 + x * y == 2])
+    judge = Judge(pop, 1e-6, {"x": 1.0}, Limits())
+    assert judge.settle({"x": 1.414, "y": 0.0}).x == {"x": math.sqrt(2), "y": 0.0} and judge.evaluations < 10
+
+
+def test_a_sparse_system_with_many_dependent_rows():
+    """Three equations for each link of a chain, of which two follow from the first. The chain's level is free."""
+    names = [f"x{k:03}" for k in range(300)]
+    links = list(itertools.pairwise(variables(names)))
+    rows = [row for a, b in links for row in (a == b, a**2 == a * b, 3 * b**3 == 3 * a * b**2)]
+    start = {name: 1 + 1e-9 * math.sin(k) for k, name in enumerate(names)}
+    found = Judge(POP(links[0][0], rows), 1e-6, dict.fromkeys(names, 1.0), Limits()).settle(start)
+    assert max(found.x.values()) - min(found.x.values()) < 1e-15 and found.objective == pytest.approx(1, abs=1e-8)

@@ -166,6 +166,20 @@ def test_the_html_report_is_self_contained_and_names_stay_text(table, tmp_path):
     assert all(link.startswith("data:") for link in page.links)
 
 
+def test_the_report_lists_the_gaps_of_open_searches_widest_first(table, tmp_path):
+    pytest.importorskip("matplotlib")
+    figures = {"near": (99.0, 100.0), NAMES[1]: (-0.25, 0.25), "blind": (3.0, None)}
+    rows = [row(name, "limit", {"order": None}, bound=low, objective=best) for name, (low, best) in figures.items()]
+    rows.append(row("closed", "optimal", {"order": None}, bound=1.0, objective=1.0))
+    table(rows, "-o", tmp_path / "report.html")
+    page = Page((tmp_path / "report.html").read_text())
+    listed = page.texts[page.texts.index("Searches that were not closed") :]
+    listed = listed[: next(k for k, text in enumerate(listed) if text.startswith("The gap is"))]
+    wanted = ["blind", NAMES[1], "5.00e-01", "near", "1.00e-02"]
+    assert [text for text in listed if text in (*wanted, "closed")] == wanted
+    assert "Gaps" in page.texts and "script" not in page.tags
+
+
 def test_the_report_without_matplotlib_keeps_its_tables(tmp_path):
     script = "import sys; sys.modules['matplotlib'] = None; from popsolve.cli.main import main; main()"
     command = [sys.executable, "-c", script, "table", store(tmp_path, [row()]), "--format", "html"]
