@@ -53,7 +53,9 @@ def by_scipy(descent: Descent, start: Floats, seconds: float) -> tuple[Floats, f
 
     def hessian(x: Floats, weights: Floats) -> scipy.sparse.csr_array:
         _differentiate(functions, x, weights)
-        half = scipy.sparse.csr_array((functions.curvatures, (functions.pair_rows, functions.pair_columns)), [count] * 2)
+        half = scipy.sparse.csr_array(
+            (functions.curvatures, (functions.pair_rows, functions.pair_columns)), [count] * 2
+        )
         return half + scipy.sparse.tril(half, -1).T
 
     rows = NonlinearConstraint(
@@ -108,4 +110,6 @@ if __name__ == "__main__":
     load_kernels()
     warnings.simplefilter("ignore")
     heads = ["model", "variables", "constraints", *(head for name in SOLVERS for head in (name, "s"))]
-    print(tabulate([measured(path, options.seconds) for path in options.models], heads, "github", disable_numparse=True))
+    print(
+        tabulate([measured(path, options.seconds) for path in options.models], heads, "github", disable_numparse=True)
+    )

@@ -22,6 +22,7 @@ from popsolve.recovery.projection import DENSE_ENTRIES, least_step
 from popsolve.runtime.arrays import Floats, largest
 from popsolve.runtime.limits import Limits
 from popsolve.transforms.integers import round_bounds
+from popsolve.transforms.touching import pin_touching
 
 _FLOOR = 1e-24
 """The step, in a variable's units, that counts as none where the variable tends to 0 and so has no rounding."""
@@ -42,7 +43,7 @@ _PATIENCE = 5
 """Steps in a row that may fail to bring the point nearer. A hopeless one counts twice."""
 
 _ABSORBING = 30
-"""A variable without a unit, such as the objective's, moves this many times as readily as the rest of its row."""
+"""A variable without a unit, such as the objective's, moves up to this many times as readily as the rest of a row."""
 
 _Exact = dict[str, Decimal]
 
@@ -77,7 +78,8 @@ class Judge:
     """
 
     def __init__(self, model: POP, gap: float, units: Mapping[str, float], limits: Limits) -> None:
-        self._gap, self._limits = rounding_gap(gap) / 2, limits
+        self._gap, self._limits, self._stated_bounds = rounding_gap(gap) / 2, limits, round_bounds(model)[0].bounds
+        model = pin_touching(model)
         self._objective, self._checks = Evaluation(model.objective.graph), list(map(Check, model.constraints))
         self._degree = max([self._objective.degree, *(check.degree for check in self._checks)])
         self._model = model = round_bounds(model)[0]
@@ -152,7 +154,7 @@ class Judge:
 
     @cached_property
     def _has_rounded_data(self) -> bool:
-        ends = (end for name, pair in self._model.bounds.items() for end in pair)
+        ends = (end for pair in self._stated_bounds.values() for end in pair)
         return any(map(looks_rounded, ends)) or any(check.is_rounded for check in self._checks)
 
     def _is_excused(self, point: _Exact, row: Residual, gradient: dict[str, float], leeway: dict[str, float]) -> bool:
@@ -240,19 +242,16 @@ class Judge:
     ) -> tuple[Floats, Floats] | None:
         """The Newton step of the variables that may move, and their units. None if a number overflows."""
         place, values = self._place, np.array([residual.value for residual in residuals])
-        # A variable stays where a constraint of its own touches 0, as in x^2 = 0: no slope would bring it back.
-        touching = (row for row, value in zip(gradients, values, strict=True) if not value and len(row) == 1)
-        free = place.keys() - {name for row in touching for name, slope in row.items() if not slope}
-        entries = [(k, place[n], slope) for k, row in enumerate(gradients) for n, slope in row.items() if n in free]
+        entries = [(k, place[n], slope) for k, row in enumerate(gradients) for n, slope in row.items() if n in place]
         table = np.array(entries, np.float64).reshape(-1, 3)
         rows, columns, slopes = table[:, 0].astype(np.intp), table[:, 1].astype(np.intp), table[:, 2]
         units, unknown = self._units.copy(), np.isnan(self._units)
         if unknown.any():
             others = np.bincount(rows, np.abs(slopes) * np.nan_to_num(units)[columns], len(values))
-            units[unknown] = 0.0
-            own = unknown[columns] & (slopes != 0)
-            np.maximum.at(units, columns[own], _ABSORBING * others[rows[own]] / np.abs(slopes[own]))
-            units = np.where(units > 0, units, [abs(float(point[name])) or 1.0 for name in self._names])
+            units[unknown] = math.inf
+            own = unknown[columns] & (slopes != 0) & (others[rows] > 0)
+            np.minimum.at(units, columns[own], _ABSORBING * others[rows[own]] / np.abs(slopes[own]))
+            units = np.where(units < math.inf, units, [abs(float(point[name])) or 1.0 for name in self._names])
         slopes = slopes * units[columns]
         if not (np.isfinite(slopes).all() and np.isfinite(values).all()):
             return None

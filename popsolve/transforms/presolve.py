@@ -6,24 +6,24 @@ from fractions import Fraction
 from popsolve.model.constraints import AnyConstraint
 from popsolve.model.expansion import Lines
 from popsolve.model.expression import Monomial
-from popsolve.model.feasibility import DATA_ROUNDING, Check
 from popsolve.model.numbers import exact_end, nearest
 from popsolve.model.polynomial import Constraint, Polynomial
 from popsolve.model.problem import POP, UNBOUNDED
 from popsolve.transforms.integers import round_bounds, whole_bounds
 from popsolve.transforms.objective import minimise, move_and_substitute, objective_variable
+from popsolve.transforms.touching import LARGEST_ROOT, parabola, pin_touching
 from popsolve.transforms.undo import Undo, chain
 from popsolve.transforms.variables import is_crossed, remove_fixed, remove_unused
 
 _ROOT_BITS = 80
 """An irrational root is taken to so many bits, beyond which no float could tell it from the true one."""
-_LARGEST = 1e100
 _ROUNDS = 3
 """Each takes a pass over the whole problem. What is left after them, propagation finds."""
 
 
 def presolve(model: POP, lines: Lines | None = None) -> tuple[POP, Undo]:
     """A minimisation with the same optimum, in variables moved along the lines. Its integers are still integers."""
+    model = pin_touching(model)
     name = objective_variable(model, with_constant=True)
 
     def expand(pop: POP) -> tuple[POP, Undo]:
@@ -78,15 +78,9 @@ def _read_constraints(pop: POP) -> tuple[POP, Undo]:
 
 
 def _between_roots(constraint: Constraint, name: str) -> tuple[float, float] | None:
-    """Where a concave quadratic is nonnegative, rounded outward. A parabola that rounded data have lowered just below
-    0, as (x - a)^2 <= 0 when it is multiplied out, gives its vertex."""
-    a, b, c = (constraint.polynomial.exact.coefficient((name,) * power) for power in (2, 1, 0))
-    vertex = -b / (2 * a)
-    square = vertex**2 - c / a
-    if square <= 0:
-        is_touching = not square or (Check(constraint).is_rounded and -square <= DATA_ROUNDING * vertex**2)
-        return (nearest(vertex),) * 2 if is_touching and abs(vertex) < _LARGEST else None
-    if not 1 / _LARGEST < square < _LARGEST or abs(vertex) > _LARGEST:
+    """Where a concave quadratic is nonnegative, rounded outward."""
+    vertex, square = parabola(constraint, name)
+    if abs(vertex) > LARGEST_ROOT or not (square == 0 or 1 / LARGEST_ROOT < square < LARGEST_ROOT):
         return None
     bottom = square.denominator << _ROOT_BITS
     top = math.isqrt(square.numerator * square.denominator << 2 * _ROOT_BITS)

@@ -90,11 +90,25 @@ def test_a_point_that_passes_a_proved_bound_is_a_contradiction(order, monkeypatc
     assert "passes a bound" in result.message and result.objective < -1.8
 
 
-def test_a_variable_stays_where_its_square_must_vanish():
-    """Without a unit, y would take up the other row's violation, and no step could bring it back to 0."""
-    pop = POP(x, [y**2 == 0, x**2 + x * y == 2])
-    judge = Judge(pop, 1e-6, {"x": 1.0}, Limits())
-    assert judge.settle({"x": 1.414, "y": 0.0}).x == {"x": math.sqrt(2), "y": 0.0} and judge.evaluations < 10
+@pytest.mark.parametrize(
+    ("touching", "place"),
+    [
+        (y**2 == 0, 0),
+        ((3 * y - 1) ** 2 <= 0, 1 / 3),
+        (y**2 - 1.73 * y + 0.7482250000000001 <= 0, 0.865),
+        (y**2 - 1.7299999999999998 * y + 0.748225 <= 0, 0.8649999999999999),
+        (y**2 - 1.73 * y + 0.74822501 <= 0, None),
+        ((y - 10**6) ** 2 + 0.001234567890123456 <= 0, None),
+    ],
+)
+def test_a_parabola_that_touches_zero_fixes_its_variable(touching, place):
+    """The third and the fourth are (y - 0.865)^2 multiplied out in floats. The last two miss 0 by more than their rounding."""
+    result = solve(POP(x, [touching, x**2 + x * y == 2], bounds={"x": (0, 2)}), time_limit=5)
+    if place is None:
+        assert result.status == "infeasible"
+    else:
+        assert result.status in ("optimal", "bounded") and result.x["y"] == place  # "bounded" warns of the cusp
+        assert result.objective == pytest.approx((math.sqrt(place**2 + 8) - place) / 2, rel=1e-12)
 
 
 def test_a_sparse_system_with_many_dependent_rows():
