@@ -19,8 +19,9 @@ class Tuning(Record):
     cuts_each: int = 100
     """Of a family in one round, beside one for every other variable."""
     paying: float = 0.05
+    """Cuts are sought at every node while they close this share of its gap on average."""
     retry: int = 30
-    """Cuts are sought at every node while they close this share of its gap on average, and else at one in so many."""
+    """Otherwise they are at one node in so many, since they may pay deeper in the tree."""
     cut_age: int = 2
     """A cut is inherited until it has been slack at this many nodes in a row."""
     row_age: int = 6
@@ -73,8 +74,9 @@ class Tuning(Record):
     widest_block: int = 600
     """More variables than this are shared out among several moment matrices, whatever the time limit."""
     cone_root_iterations: int = 500
+    """What a root is expected to take, with its rounds of cuts."""
     cone_root_share: float = 0.25
-    """The blocks are made so small that so many iterations take this share of the time limit."""
+    """The blocks are made so small that those take this share of the time limit."""
     cone_task: float = 0.5
     """A root is handed back after this much work, so that its bound counts and its points are used."""
     sweeps: int = 2
@@ -90,11 +92,13 @@ class Tuning(Record):
     cone_span: int = 2
     """The bound's rise is measured over at least so many."""
     cone_patience: float = 6.0
-    cone_root_patience: float = 40.0
     """A node is split when it would take more rounds than this to close its gap at that rate."""
+    cone_root_patience: float = 40.0
+    """The same for the root, whose gain all nodes inherit."""
     cone_settled: float = 1.0
+    """A slow rise counts once the point's value is within this share of the gap from the bound."""
     cone_unsettled: int = 20
-    """But for so many rounds it waits for the point's value to come within this share of the gap from the bound."""
+    """Or after so many rounds."""
     cone_cuts: float = 8.0
     """Of each kind in a round, for each variable."""
     cone_violation: float = 2e-3
@@ -115,8 +119,9 @@ class Tuning(Record):
     overrun: float = 3.0
     """A dive may take a task beyond its work by this many times that."""
     longest_program: float = 0.03
+    """A node is handed back unfinished after so much work, lest one LP hold up the other trees."""
     program_share: float = 0.2
-    """A node is handed back unfinished after so much work, and this share of what its tree has done."""
+    """And after this share of what its tree has done, so that a long LP is not set up again too often."""
     fresh_share: float = 0.15
     """The share of a task's nodes that come from the queue. The rest are their descendants."""
     horizon: float = 0.1
@@ -160,35 +165,44 @@ class Tuning(Record):
     patience: float = 2.0
     """A moment relaxation gets a tree when the search has done this many times the work of its root."""
     dear: float = 0.2
+    """Where the linear tree works, few roots that cost more than this go anywhere, but for a mixed one."""
     dear_patience: float = 5.0
-    """The same for a root that costs more than `dear`, where the linear tree works: few of those go anywhere."""
+    """The patience for those."""
     advance: float = 0.02
     """The search is taken to have done this much at its start."""
     eager_trees: int = 4
+    """So many trees are opened as soon as they are due."""
     spacing: float = 1.4
-    """Beyond so many trees, the work must grow by this factor between one and the next."""
+    """Beyond those, the work must grow by this factor between one and the next."""
     live_trees: int = 3
     """Beside the linear one. A further tree takes the place of that with the worst bound."""
     follower_share: float = 0.7
     """The work of a tree that is almost as good as the best, as a share of that one's."""
     idle: float = 0.01
+    """A stronger tree is idle if it has closed less than this share of the first gap."""
     idle_share: float = 0.2
+    """The most that it then gets."""
     probation: int = 3
-    """A stronger tree that has closed less than `idle` of the first gap gets at most `idle_share`, unless it leads and
-    has had fewer nodes than `probation`."""
+    """A leading tree is not taken for idle before it has had so many nodes."""
     least_share: float = 0.04
+    """No tree gets less, since its bound may yet jump."""
     least_linear_share: float = 0.1
-    """No tree gets less. The linear one also finds points, and its bound may stay flat until it closes."""
+    """The same for the linear one, which also finds points, and whose bound may stay flat until it closes."""
     pinned: float = 0.3
     """After this much work, the linear tree is given up if it has a node that it can neither drop nor split."""
 
     # Heuristics: their shares of the work, and how those change
 
     local_share: float = 0.15
+    """Searches from the relaxations' points, which find most of the continuous optima."""
     restart_share: float = 0.1
+    """Those from random points, which matter while the relaxations are weak."""
     annealing_share: float = 0.1
+    """Its moves are cheap, so a little goes far."""
     neighbourhood_share: float = 0.15
+    """The one way to better points where integers and continuous variables share constraints."""
     cover_share: float = 0.05
+    """It is mostly of use for a first point."""
     need: float = 3.0
     """The factor on all shares while there is no point."""
     hope: float = 0.1

@@ -102,7 +102,7 @@ def test_a_point_that_passes_a_proved_bound_is_a_contradiction(order, monkeypatc
     ],
 )
 def test_a_parabola_that_touches_zero_fixes_its_variable(touching, place):
-    """The third and the fourth are (y - 0.865)^2 multiplied out in floats. The last two miss 0 by more than their rounding."""
+    """Two are (y - 0.865)^2 multiplied out in floats. The last two miss 0 by more than their rounding."""
     result = solve(POP(x, [touching, x**2 + x * y == 2], bounds={"x": (0, 2)}), time_limit=5)
     if place is None:
         assert result.status == "infeasible"
