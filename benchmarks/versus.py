@@ -11,11 +11,13 @@ import csv
 import json
 import math
 import multiprocessing
+import operator
 import re
 import statistics
 import sys
 import threading
 import time
+from collections.abc import Mapping
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
@@ -25,10 +27,13 @@ from tabulate import tabulate
 
 import popsolve
 from popsolve.formats.registry import read_problem
+from popsolve.model.expression import Applied, Node, Sum, fold
+from popsolve.model.functions import DIVIDE, POWER, VARIABLE_POWER
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from judging import violation
+from known.transcendental import infeasibility
 
 GAP = 1e-4
 PASSING = 1e-5
@@ -45,6 +50,7 @@ SETS = {
     "power-flow": ("power-flow", 120, {}),
     "globallib-small": ("globallib", 30, {"set": "small"}),
     "globallib-large": ("globallib", 30, {"set": "large"}),
+    "functions": ("globallib-not-polynomial", 60, {}),
 }
 """For each set: its folder, its time limit, and which rows of the folder's table it has."""
 
@@ -57,21 +63,31 @@ class Run(NamedTuple):
     known: dict[str, str]
 
 
+def unanswered(status: str, run: Run) -> dict[str, Any]:
+    return {"status": status, "bound": None, "objective": None, "seconds": run.seconds, "nodes": 0}
+
+
 def by_popsolve(run: Run) -> dict[str, Any]:
-    result = popsolve.solve(run.path, gap=GAP, time_limit=run.seconds, threads=1)
+    try:
+        result = popsolve.solve(run.path, gap=GAP, time_limit=run.seconds, threads=1)
+    except popsolve.NotPolynomialError:
+        return unanswered("unsupported", run)
+    pop, worst = read_problem(run.path), None
+    if result.x:
+        worst = (1.0 if infeasibility(run.path, result.x) else 0.0) if pop.functions else violation(pop, result.x)
     return {
         "status": result.status,
         "bound": result.bound,
         "objective": result.objective,
         "seconds": result.seconds.total,
         "nodes": result.search.nodes if result.search else 0,
-        "violation": violation(read_problem(run.path), result.x) if result.x else None,
+        "violation": worst,
         "steps": result.search.steps if result.search else (),
     }
 
 
 def scip_model(path: Path) -> Any:
-    """SCIP reads .nl files itself. It gets the others expanded, and their reading is not timed."""
+    """SCIP reads .nl files itself. It gets polynomials expanded and functions as written, and that is not timed."""
     import pyscipopt
 
     model = pyscipopt.Model()
@@ -84,7 +100,24 @@ def scip_model(path: Path) -> Any:
         lower, upper = (float(end) if math.isfinite(end) else None for end in pop.interval(name))
         x[name] = model.addVar(vtype="I" if name in pop.integers else "C", lb=lower, ub=upper)
 
+    functions = {name: getattr(pyscipopt, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
+    functions |= {"abs": abs, "log10": lambda u: pyscipopt.log(u) / math.log(10), DIVIDE: operator.truediv, POWER: pow}
+    functions[VARIABLE_POWER] = lambda u, v: pyscipopt.exp(v * (math.log if isinstance(u, float) else pyscipopt.log)(u))
+
+    def written(node: Node, known: Mapping[Node, Any]) -> Any:
+        if isinstance(node, Sum):
+            terms = (
+                float(c) * (math.prod(x[n] for n in f) if isinstance(f, tuple) else known[f]) for c, f in node.items
+            )
+            return sum(terms, 0.0)
+        operands = [known[operand] for operand in node.operands]
+        if isinstance(node, Applied):
+            return functions[node.function](*operands)
+        return math.prod(operands) ** getattr(node, "exponent", 1) / float(getattr(node, "divisor", 1))
+
     def stated(polynomial: popsolve.Polynomial) -> Any:
+        if polynomial.functions:
+            return fold(polynomial.graph, written)
         return pyscipopt.quicksum(c * pyscipopt.quickprod(x[n] for n in m) for m, c in polynomial.terms.items())
 
     for constraint in pop.constraints:
@@ -92,7 +125,7 @@ def scip_model(path: Path) -> Any:
             side = stated(constraint.polynomial)
             model.addCons(side == 0 if constraint.relation == "==" else side >= 0)
     objective = stated(pop.objective)
-    if pop.objective.degree > 1:
+    if pop.objective.functions or pop.objective.degree > 1:
         level = model.addVar(lb=None)
         model.addCons(level >= objective if pop.sense == "min" else level <= objective)
         objective = level
@@ -103,7 +136,10 @@ def scip_model(path: Path) -> Any:
 def by_scip(run: Run) -> dict[str, Any]:
     """popsolve's gap is relative to max(1, |objective|), so SCIP may stop at either of its two. Its clock counts
     processor time, so that other load on the machine cannot hold it back."""
-    model, start = scip_model(run.path), time.process_time()
+    try:
+        model, start = scip_model(run.path), time.process_time()
+    except (popsolve.NotPolynomialError, KeyError):  # a function that the reader or SCIP lacks
+        return unanswered("unsupported", run)
     model.setParams({"limits/time": run.seconds, "limits/gap": GAP, "limits/absgap": GAP, "timing/clocktype": 1})
     model.optimize()
     status, bound = model.getStatus(), model.getDualbound()
@@ -131,7 +167,7 @@ def made(run: Run) -> dict[str, Any]:
         record = _worker.pool.submit(by_popsolve if run.solver == "popsolve" else by_scip, run).result()
     except BrokenProcessPool:
         _worker.pool = None
-        record = {"status": "crashed", "bound": None, "objective": None, "seconds": run.seconds, "nodes": 0}
+        record = unanswered("crashed", run)
     return {"solver": run.solver, "set": run.group, "name": name_of(run.path), **record}
 
 

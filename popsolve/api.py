@@ -15,6 +15,7 @@ from popsolve.errors import InputError, PopsolveError
 from popsolve.formats import textfile
 from popsolve.formats.registry import read_problem
 from popsolve.model.problem import POP
+from popsolve.modes.lifted import solve_lifted
 from popsolve.modes.single import solve_relaxation
 from popsolve.options import AUTOMATIC_SECONDS, Options
 from popsolve.result import Result, Seconds
@@ -96,7 +97,7 @@ def _solve(pop: POP, options: Options, limits: Limits, start: float, request: Re
             names = ", ".join(relaxed[:3]) + (f" and {len(relaxed) - 3} more" if len(relaxed) > 3 else "")
             warnings.append(f"one relaxation treats the integers {names} as continuous; leave out --order to branch")
             log.warning(warnings[-1])
-        attempt = solve_relaxation(pop, options.order, options, limits)
+        attempt = (solve_lifted if pop.functions else solve_relaxation)(pop, options.order, options, limits)
         result = attempt.result
         if request:
             note_phase("making the certificate")

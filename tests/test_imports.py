@@ -33,7 +33,7 @@ LAYERS = [
     "modes",
     "certificates",
     "api",
-    "__init__ gams",
+    "__init__ gams functions",
     "batch",
     "report",
     "cli",

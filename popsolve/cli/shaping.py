@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from typing import TYPE_CHECKING
 
 from popsolve.cli.flags import option_flags
@@ -23,6 +24,11 @@ def unsolved_sdp(pop: POP, order: int, options: Options, file: str) -> SDP:
     load_kernels()
     limits = Limits.starting_now(None, options.memory_limit, solving=False)
     try:
+        if pop.functions:
+            from popsolve.transforms.functions.algebraic import as_polynomial
+
+            pop = (algebraic := as_polynomial(pop)).pop
+            logging.getLogger("popsolve").warning(algebraic.summary)
         return build_order(pop, order, options, limits)[0].smallest
     except PopsolveError as error:
         raise error.in_file(file) from None

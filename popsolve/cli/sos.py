@@ -44,7 +44,8 @@ def command(polynomial: str, constraints: tuple[str, ...], as_json: bool, **flag
 
 
 def _lines(found: Decomposition) -> list[str]:
-    from popsolve.formats.text.spelling import number_text, written
+    from popsolve.formats.text.spelling import written
+    from popsolve.model.notation import number_text
 
     kind = "a sum of squares with the constraints" if found.multipliers else "a sum of squares"
     verdicts = {True: f"{kind}, at order {found.order}", False: f"not {kind}: {found.message}"}

@@ -77,6 +77,13 @@ def _listed(matrix: Any) -> Any:
     )
 
 
+def _is_mirror(entry: Polynomial, other: Polynomial) -> bool:
+    if entry.functions or other.functions:
+        return bool(entry == other)
+    allowed = _ASYMMETRY * max(map(abs, entry.terms.values()), default=0.0)
+    return all(abs(value) <= allowed for value in (entry - other).terms.values())
+
+
 def psd(matrix: Iterable[Iterable[Polynomial | float]], name: str = "") -> MatrixConstraint:
     """The constraint that a symmetric matrix of polynomials, given row by row, is positive semidefinite."""
     try:
@@ -91,8 +98,7 @@ def psd(matrix: Iterable[Iterable[Polynomial | float]], name: str = "") -> Matri
                 f"the matrix is not square: it has {len(rows)} rows, and row {i + 1} has length {len(row)}"
             )
         for j, entry in enumerate(row[:i]):
-            allowed = _ASYMMETRY * max(map(abs, entry.terms.values()), default=0.0)
-            if any(abs(value) > allowed for value in (entry - rows[j][i]).terms.values()):
+            if not _is_mirror(entry, rows[j][i]):
                 raise InputError(
                     f"the matrix is not symmetric: entries ({j + 1}, {i + 1}) and ({i + 1}, {j + 1}) differ"
                 )

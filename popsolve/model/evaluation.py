@@ -10,15 +10,19 @@ from functools import lru_cache
 from typing import Any
 
 from popsolve.model.expansion import Expansion
-from popsolve.model.expression import Node, Power, Product, Quotient, Sum, ordered, written_degree
+from popsolve.model.expression import Applied, Node, Power, Product, Quotient, Sum, ordered, written_degree
+from popsolve.model.functions import FUNCTIONS, Jet
 from popsolve.model.numbers import Rounded, ratio
-from popsolve.runtime.limits import counted
+from popsolve.runtime.limits import counted, spend
 
 _DIGITS = 700
 """They span the whole range of floats, so what is rounded off a coefficient's term is below the least float.
 
 Decimals and floats are short and stay exact. Only a quotient such as 1/3 takes all the digits.
 """
+
+_FUNCTION_STEPS = 100
+"""What a function costs, in the steps that the time limit counts."""
 
 _ZERO, _ONE = Decimal(0), Decimal(1)
 
@@ -62,16 +66,19 @@ def expansion_value(exact: Expansion, point: ExactPoint) -> Decimal:
 
 
 class Evaluation:
-    """A graph, ready to be evaluated many times. Call its methods within `ample_digits`."""
+    """A graph, ready to be evaluated many times. Call its methods within `ample_digits`.
+
+    A value is NaN outside a function's domain, unless that is one of the `closed_domains`.
+    """
 
     def __init__(self, root: Node) -> None:
         self._order = ordered(root)
         self.degree = written_degree(root)
 
     def value(self, point: ExactPoint) -> Decimal:
-        return self._values(point)[self._order[-1]]
+        return self._values(point, {})[self._order[-1]]
 
-    def _values(self, point: ExactPoint) -> dict[Node, Decimal]:
+    def _values(self, point: ExactPoint, jets: dict[Node, Jet]) -> dict[Node, Decimal]:
         values: dict[Node, Decimal] = {}
         for node in self._order:
             if isinstance(node, Sum):
@@ -89,6 +96,10 @@ class Evaluation:
                 values[node] = values[node.left] * values[node.right]
             elif isinstance(node, Power):
                 values[node] = values[node.base] ** node.exponent
+            elif isinstance(node, Applied):
+                spend(_FUNCTION_STEPS)
+                jets[node] = FUNCTIONS[node.function].jet(*(values[argument] for argument in node.arguments))
+                values[node] = jets[node][0]
             else:
                 assert isinstance(node, Quotient)
                 values[node] = values[node.dividend] / decimal_of(node.divisor)
@@ -99,7 +110,8 @@ class Evaluation:
 
     def slopes(self, point: ExactPoint) -> dict[str, Decimal]:
         """By one sweep from the root down."""
-        values = self._values(point) if len(self._order) > 1 else {}
+        jets: dict[Node, Jet] = {}
+        values = self._values(point, jets) if len(self._order) > 1 else {}
         weights = dict.fromkeys(self._order, _ZERO) | {self._order[-1]: _ONE}
         slopes: dict[str, Decimal] = {}
         for node in reversed(self._order):
@@ -122,6 +134,9 @@ class Evaluation:
                 weights[node.right] += weight * values[node.left]
             elif isinstance(node, Power):
                 weights[node.base] += weight * node.exponent * values[node.base] ** (node.exponent - 1)
+            elif isinstance(node, Applied):
+                for argument, slope in zip(node.arguments, jets[node][1:], strict=True):
+                    weights[argument] += weight * slope
             else:
                 assert isinstance(node, Quotient)
                 weights[node.dividend] += weight / decimal_of(node.divisor)

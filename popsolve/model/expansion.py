@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from popsolve.model.expression import Monomial, Node, Power, Product, Quotient, Sum, fold_large
+from popsolve.errors import NotPolynomialError
+from popsolve.model.expression import Applied, Monomial, Node, Power, Product, Quotient, Sum, fold_large
 from popsolve.model.numbers import quotient, ratio
 from popsolve.runtime.limits import counted, spend
 
@@ -180,6 +181,8 @@ def expand(root: Node, lines: Lines | None = None) -> Expansion:
             for _ in range(node.exponent - 1):
                 power = power.times(base)
             return power
+        if isinstance(node, Applied):
+            raise NotPolynomialError(f"this needs a polynomial, and the expression has {node.function}")
         assert isinstance(node, Quotient)
         top, bottom = ratio(node.divisor)
         return known[node.dividend].scaled(bottom, top)

@@ -1,4 +1,4 @@
-"""Expressions as they are written: graphs of sums, products, powers and quotients, with exact numbers.
+"""Expressions as they are written: graphs of sums, products, powers, quotients and functions, with exact numbers.
 
 Nothing here expands. A graph may share nodes and be deep, so it is walked by `ordered` and never by recursion.
 """
@@ -6,7 +6,7 @@ Nothing here expands. A graph may share nodes and be deep, so it is walked by `o
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from popsolve.runtime.limits import spend
 
@@ -86,6 +86,19 @@ class Quotient(Node):
     @property
     def operands(self) -> list[Node]:
         return [self.dividend]
+
+
+class Applied(Node):
+    """One of `popsolve.model.functions.FUNCTIONS`. A graph that has one is no polynomial, and cannot be expanded."""
+
+    __slots__ = ("arguments", "function")
+
+    def __init__(self, function: str, arguments: tuple[Sum, ...]) -> None:
+        self.function, self.arguments = function, arguments
+
+    @property
+    def operands(self) -> list[Node]:
+        return list(self.arguments)
 
 
 def is_unit(coefficient: float) -> bool:
@@ -175,6 +188,10 @@ def names_in(root: Node) -> set[str]:
     return {name for node in sums for _, factor in node.items if isinstance(factor, tuple) for name in factor}
 
 
+def functions_in(root: Node) -> list[str]:
+    return [node.function for node in ordered(root) if type(node) is Applied]
+
+
 def numbers_in(root: Node) -> list[float]:
     """The coefficients and the divisors."""
     nodes = ordered(root)
@@ -183,7 +200,7 @@ def numbers_in(root: Node) -> list[float]:
 
 
 def written_degree(root: Node) -> int:
-    """The degree, if no terms cancel."""
+    """The degree, if no terms cancel. A function counts as the product of its arguments."""
 
     def rule(node: Node, degrees: Mapping[Node, int]) -> int:
         if isinstance(node, Sum):
@@ -195,8 +212,8 @@ def written_degree(root: Node) -> int:
     return fold(root, rule)
 
 
-def substituted(root: Sum, images: Mapping[str, Sum]) -> Sum:
-    """The graph with variables replaced by other graphs, all at once."""
+def substituted(root: Sum, images: Mapping[str, Sum], replaced: Callable[[Applied], Node] | None = None) -> Sum:
+    """The graph with variables replaced by other graphs, all at once, and with functions `replaced`, inner ones first."""
 
     def image(monomial: Monomial) -> Monomial | Node:
         if images.keys().isdisjoint(monomial):
@@ -213,9 +230,10 @@ def substituted(root: Sum, images: Mapping[str, Sum]) -> Sum:
             return Product(new[node.left], new[node.right])
         if isinstance(node, Power):
             return Power(new[node.base], node.exponent)
+        if isinstance(node, Applied):
+            same = Applied(node.function, tuple(cast(Sum, new[argument]) for argument in node.arguments))
+            return replaced(same) if replaced else same
         assert isinstance(node, Quotient)
         return Quotient(new[node.dividend], node.divisor)
 
-    changed = fold(root, rule)
-    assert isinstance(changed, Sum)
-    return changed
+    return cast(Sum, fold(root, rule))

@@ -108,6 +108,8 @@ class Check:
 
     def _residual(self, value: Decimal, slopes: Callable[[], Mapping[str, Decimal]], point: ExactPoint) -> Residual:
         """One that is too small for floats is measured against its own gradient, so that it is not lost."""
+        if not value.is_finite():  # outside a function's domain
+            return Residual(-math.inf, False, dict, self)
         scale = None
         if value and value.adjusted() < _LEAST_EXPONENT:
             scale = max((abs(slope) * (abs(point[name]) or 1) for name, slope in slopes().items()), default=None)

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from popsolve.errors import InputError, NotPolynomialError
 from popsolve.model.expression import Sum, raised, times
+from popsolve.model.functions import VARIABLE_POWER, applied, power_of
 from popsolve.model.numbers import nearest
 from popsolve.runtime.limits import spend
 
@@ -19,6 +20,10 @@ _SHOWN = 70
 
 _IRRATIONAL_DIGITS = 100
 """Enough for a difference such as sqrt(10**40 + 1) - 10**20 to keep far more digits than a float has."""
+
+_FUNCTIONS = {name: name for name in ("exp", "log", "sin", "cos", "tan", "tanh")}
+_FUNCTIONS |= {"atan": "arctan", "Abs": "abs", "Min": "min", "Max": "max"}
+"""By SymPy's names."""
 
 _USUAL_ASSUMPTIONS = ("integer", "positive", "negative", "nonnegative", "nonpositive", "nonzero", "imaginary")
 """SymPy derives many assumptions from the one that is given. A message names the first of these that holds."""
@@ -111,6 +116,8 @@ def _is_variable(node: Any) -> bool:
 
 
 def _is_operation(node: Any) -> bool:
+    if type(node).__name__ in _FUNCTIONS and type(node).__module__.startswith("sympy.functions"):
+        return len(node.args) == 1 or _FUNCTIONS[type(node).__name__] in ("min", "max")
     return bool(node.is_Add or node.is_Mul or node.is_Pow) and not node.is_Matrix
 
 
@@ -119,23 +126,25 @@ def _combined(node: Any, operands: list[Sum], constant: set[int]) -> Sum:
         return Sum([operand.as_item() for operand in operands])
     if node.is_Mul:
         return reduce(times, operands)
+    if not node.is_Pow:
+        return (
+            Sum([(_constant(node), ())])
+            if id(node) in constant
+            else applied(_FUNCTIONS[type(node).__name__], *operands)
+        )
     if id(node.exp) not in constant:
-        raise NotPolynomialError(f"a variable in an exponent is not polynomial: {_shown(node)}")
+        return applied(VARIABLE_POWER, *operands)
     exponent = _constant(node.exp)
     if exponent >= 0 and (node.exp.is_Integer or (node.exp.is_Float and exponent.is_integer())):
         return raised(operands[0], int(exponent))
-    if id(node) in constant:
-        return Sum([(_constant(node), ())])
-    if exponent < 0:
-        raise NotPolynomialError(f"division by a variable is not polynomial: {_shown(node)}")
-    raise NotPolynomialError(f"the exponent {node.exp} is not a whole number of at least 0: {_shown(node)}")
+    return Sum([(_constant(node), ())]) if id(node) in constant else power_of(operands[0], exponent)
 
 
 def _constant(node: Any) -> float:
     """A rational is exact, and a Float stands for the decimal that it prints as. Anything else is rounded."""
     if not node.is_number:
         hint = "; call doit() first" if hasattr(node, "limits") or node.is_Derivative else ""
-        raise NotPolynomialError(f"{type(node).__name__} of a variable is not polynomial: {_shown(node)}{hint}")
+        raise NotPolynomialError(f"{type(node).__name__} of a variable is not supported: {_shown(node)}{hint}")
     if node.is_Pow and node.exp.is_Integer and node.base.is_Rational:  # left unevaluated, as in 3**-1
         node = node.doit()
     try:

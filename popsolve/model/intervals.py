@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 
 from popsolve.model.box import Box
+from popsolve.model.curves import Curves, first_within, least_excess
 from popsolve.model.expression import Monomial
 from popsolve.model.numbers import LEAST_SURE
 from popsolve.model.polynomial import Constraint, Polynomial
@@ -23,6 +24,8 @@ _HUGE = 1e15
 """A derived bound beyond this is no use, and is left infinite."""
 _TINY = 2.0**-1022
 """The least float that has all its digits."""
+_CURVE_OPERATIONS = 80
+"""What the image of an interval under a curve costs."""
 _ROUNDS, _GAIN = 50, 0.003
 """At most so many rounds. A variable's rows are looked at again once it has lost this share of its interval."""
 
@@ -43,6 +46,8 @@ class _Terms(Record):
     objectives: int
     """How many polynomials there are, and how many of them, at the start, are minus the objective."""
     integer: Bools
+    curves: Curves
+    """The last polynomials only stand for these."""
 
 
 class Sweep(Record):
@@ -126,8 +131,9 @@ def interval_terms(variables: Sequence[str], problems: Sequence[POP]) -> _Terms:
     objectives = [-p for p in {id(pop.objective): pop.objective for pop in problems}.values()]
     distinct = {(*map(id, c.polynomials), getattr(c, "relation", "")): c for pop in problems for c in pop.constraints}
     constraints = nonnegative_polynomials(problems[0].changed(constraints=tuple(distinct.values())))
-    terms = _terms_of([*objectives, *constraints], {name: index for index, name in enumerate(variables)})
-    terms.objectives = len(objectives)
+    links = [Polynomial({(link.argument,): 1.0, (link.value,): 1.0}) for link in problems[0].links]
+    terms = _terms_of([*objectives, *constraints, *links], {name: index for index, name in enumerate(variables)})
+    terms.objectives, terms.curves = len(objectives), Curves(problems[0].links, variables)
     terms.integer = np.array([name in problems[-1].integers for name in variables], dtype=bool)
     return terms
 
@@ -230,6 +236,20 @@ def note_change(sweep: Sweep, variable: int) -> None:
         sweep.due[terms.holders[e]] = True
 
 
+@inner
+def _confine(sweep: Sweep, variable: int, a: float, b: float, lower: Pointer, upper: Pointer) -> bool:
+    """Cut an interval down to its part within [a, b]. False if there is none."""
+    left, right = lower[variable], upper[variable]
+    if sweep.terms.integer[variable]:
+        a, b = np.ceil(a), np.floor(b)
+    lower[variable] = max(left, a) if abs(a) < _HUGE else left
+    upper[variable] = min(right, b) if abs(b) < _HUGE else right
+    gain, sweep.operations = sweep.gain * min(upper[variable] - lower[variable], _HUGE), sweep.operations + 25
+    if lower[variable] > left + gain or upper[variable] < right - gain:
+        note_change(sweep, variable)
+    return not lower[variable] > upper[variable]
+
+
 @routine
 def _tighten(sweep: Sweep, row: int, constant: float, lower: Pointer, upper: Pointer) -> bool:
     """Each term is at least minus the most that the others can be. False if the polynomial cannot reach 0."""
@@ -254,16 +274,28 @@ def _tighten(sweep: Sweep, row: int, constant: float, lower: Pointer, upper: Poi
             a, b = _consequence(least, low, high, terms.powers[factor], left + shift, right + shift)
             if shift:  # adding it rounded by the size of the sum, which taking it off does not undo
                 a, b = a - shift - 1e-14 * (abs(a) + abs(shift)), b - shift + 1e-14 * (abs(b) + abs(shift))
-            if terms.integer[variable]:
-                a, b = np.ceil(a), np.floor(b)
-            lower[variable] = max(left, a) if abs(a) < _HUGE else left
-            upper[variable] = min(right, b) if abs(b) < _HUGE else right
-            if lower[variable] > upper[variable]:
+            if not _confine(sweep, variable, a, b, lower, upper):
                 return False
-            gain, sweep.operations = sweep.gain * min(upper[variable] - lower[variable], _HUGE), sweep.operations + 25
-            if lower[variable] > left + gain or upper[variable] < right - gain:
-                note_change(sweep, variable)
     return True
+
+
+@routine
+def _follow(sweep: Sweep, k: int, lower: Pointer, upper: Pointer) -> bool:
+    """Narrow a link's value to the image of its argument, and that to what has such a value."""
+    curves = sweep.terms.curves
+    code, p, i, j = curves.codes[k], curves.parameters[k], curves.arguments[k], curves.values[k]
+    across, up = curves.argument_units[k], curves.value_units[k]
+    a, b, sweep.operations = across * lower[i], across * upper[i], sweep.operations + _CURVE_OPERATIONS
+    low, high = least_excess(code, p, a, b, 1.0, 0.0, 0.0) / up, -least_excess(code, p, a, b, -1.0, 0.0, 0.0) / up
+    if low > min(upper[j], 1e308) or high < lower[j]:
+        return False
+    if low < lower[j] or high > upper[j]:
+        left = first_within(code, p, a, b, up * lower[j], up * upper[j])
+        right = first_within(code, p, b, left, up * lower[j], up * upper[j])
+        sweep.operations += _CURVE_OPERATIONS * (2 + 10 * (left > a) + 10 * (right < b))
+        if not _confine(sweep, i, left / across, right / across, lower, upper):
+            return False
+    return _confine(sweep, j, min(low, _HUGE / 2), max(high, -_HUGE / 2), lower, upper)
 
 
 @routine
@@ -277,7 +309,10 @@ def propagate(sweep: Sweep, lower: Pointer, upper: Pointer, cutoff: float) -> bo
         for row in range(terms.count):
             if due[row]:
                 due[row], constant = False, cutoff if row < terms.objectives else 0.0
-                alive = alive and (constant == math.inf or _tighten(sweep, row, constant, lower, upper))
+                if row >= terms.count - terms.curves.count:
+                    alive = alive and _follow(sweep, row - terms.count + terms.curves.count, lower, upper)
+                else:
+                    alive = alive and (constant == math.inf or _tighten(sweep, row, constant, lower, upper))
         if sweep.operations == before or not alive:
             break
     for row in range(terms.count):

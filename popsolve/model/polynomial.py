@@ -16,10 +16,12 @@ from popsolve.errors import InputError, NotPolynomialError
 from popsolve.model.evaluation import Evaluation, ExactPoint, ample_digits, coordinate, expansion_value
 from popsolve.model.expansion import Expansion, Lines, Terms, expand, expand_in_floats
 from popsolve.model.expression import (
+    Applied,
     Item,
     Monomial,
     Quotient,
     Sum,
+    functions_in,
     names_in,
     ordered,
     raised,
@@ -28,6 +30,8 @@ from popsolve.model.expression import (
     written_degree,
 )
 from popsolve.model.from_sympy import graph_of, is_sympy, name_of, number_of
+from popsolve.model.functions import DIVIDE, VARIABLE_POWER, applied, closed_domains, power_of
+from popsolve.model.notation import Notation, is_writable
 from popsolve.model.numbers import meant, nearest, number, rational, rounded
 
 Relation = Literal[">=", "==", "free"]
@@ -48,6 +52,8 @@ class Polynomial:
 
     `graph` is the polynomial as it was written, `exact` its expansion, and `terms` that expansion with each
     coefficient rounded once. Each is made from another when it is first needed.
+
+    It may also have `functions`, such as a division by a variable. It then has no expansion, terms or degree.
     """
 
     __slots__ = ("_count", "_exact", "_graph", "_in_fractions", "_items", "_terms")
@@ -122,6 +128,10 @@ class Polynomial:
         return self._terms
 
     @property
+    def functions(self) -> list[str]:
+        return [] if self._terms is not None or self._exact is not None else functions_in(self.graph)
+
+    @property
     def degree(self) -> int:
         return max(map(len, self.terms), default=0)
 
@@ -136,13 +146,15 @@ class Polynomial:
 
     @property
     def variables(self) -> set[str]:
+        if self._terms is None and self.functions:
+            return names_in(self.graph)
         return {name for monomial in self.terms for name in monomial}
 
     def term_values(self, point: Mapping[str, float]) -> list[float]:
         return [value * math.prod([point[name] for name in monomial]) for monomial, value in self.terms.items()]
 
     def __call__(self, point: Mapping[str, float]) -> float:
-        """The float nearest to the exact value."""
+        """The float nearest to the exact value, or NaN outside a function's domain."""
         if self._graph is None and (exact := self._exact) is not None:
             names, degree = set().union(*exact.numerators), max(map(len, exact.numerators), default=0)
             value: Callable[[ExactPoint], Decimal] = partial(expansion_value, exact)
@@ -157,7 +169,10 @@ class Polynomial:
         if not all(math.isfinite(point[name]) for name in names):
             return math.nan
         with ample_digits(degree, (float(point[name]) for name in names)):
-            return float(value({name: coordinate(point[name]) for name in names}))
+            place = {name: coordinate(point[name]) for name in names}
+            if self.functions and any(Evaluation(domain).value(place) < 0 for domain in closed_domains(self.graph)):
+                return math.nan
+            return float(value(place))
 
     def substitute(self, images: Mapping[str, Polynomial]) -> Polynomial:
         """Replace variables by polynomials, all at once, and expand nothing."""
@@ -216,8 +231,8 @@ class Polynomial:
 
     def __truediv__(self, other: Polynomial | float) -> Polynomial:
         divisor = Polynomial.of(other)
-        if divisor.degree:
-            raise NotPolynomialError(f"division by {divisor} is not polynomial")
+        if divisor.functions or divisor.degree:
+            return Polynomial.written(applied(DIVIDE, self.graph, divisor.graph))
         if not divisor.terms:
             raise InputError("division by zero")
         if math.isinf(divisor.constant):
@@ -233,10 +248,22 @@ class Polynomial:
     def __rtruediv__(self, other: float) -> Polynomial:
         return Polynomial.of(other) / self
 
-    def __pow__(self, exponent: int) -> Polynomial:
-        if not isinstance(exponent, int | float | numbers.Real) or exponent < 0 or exponent % 1:
-            raise NotPolynomialError(f"the exponent {exponent} is not a whole number of at least 0")
+    def __pow__(self, exponent: Polynomial | float) -> Polynomial:
+        if isinstance(exponent, Polynomial):
+            if exponent.functions or exponent.degree:
+                return Polynomial.written(applied(VARIABLE_POWER, self.graph, exponent.graph))
+            exponent = nearest(exponent.exact.coefficient(()))
+        if not isinstance(exponent, int | float | numbers.Real) or not math.isfinite(exponent):
+            raise NotPolynomialError(f"the exponent {exponent} is not a finite number")
+        if exponent < 0 or exponent % 1:
+            return Polynomial.written(power_of(self.graph, meant(number(exponent))))
         return Polynomial.written(raised(self.graph, int(exponent)))
+
+    def __rpow__(self, base: float) -> Polynomial:
+        return Polynomial.of(base) ** self
+
+    def __abs__(self) -> Polynomial:
+        return Polynomial.written(applied("abs", self.graph))
 
     def __ge__(self, other: Polynomial | float) -> Constraint:
         return Constraint(self - other, ">=")
@@ -260,9 +287,13 @@ class Polynomial:
             setattr(self, name, value)
 
     def __hash__(self) -> int:
+        if self.functions:
+            return hash(frozenset(self.variables))
         return hash(frozenset(self.terms.items())) if self.degree else hash(self.constant)
 
     def __repr__(self) -> str:
+        if self.functions:
+            return Notation().text(self.graph) if is_writable(self.graph) else "<a large expression with functions>"
         text = ""
         for monomial in sorted(self.terms, key=lambda m: (-len(m), m)):
             value = self.terms[monomial]
@@ -276,7 +307,8 @@ class Polynomial:
 
 
 def largest_term(polynomials: tuple[Polynomial, ...], point: Mapping[str, float]) -> float:
-    return max((abs(value) for p in polynomials for value in p.term_values(point)), default=0.0)
+    """One with functions has no terms."""
+    return max((abs(value) for p in polynomials if not p.functions for value in p.term_values(point)), default=0.0)
 
 
 @dataclass(frozen=True)
@@ -334,7 +366,20 @@ class Constraint:
     def __bool__(self) -> bool:
         if self.relation != "==":
             raise TypeError("a constraint has no truth value: write 0 <= x <= 1 as two constraints, or as a bound")
+        if self.polynomial.functions:
+            return _cancels(self.polynomial.graph)
         return not self.polynomial.terms or not any(expand_in_floats(self.polynomial.graph).values())
+
+
+def _cancels(graph: Sum) -> bool:
+    """Whether it is 0 when each function of the same arguments is taken for a variable."""
+    names: dict[object, str] = {}
+
+    def variable(node: Applied) -> Sum:
+        key = (node.function, *(frozenset(expand(argument).in_floats().items()) for argument in node.arguments))
+        return Sum([(1.0, (names.setdefault(key, f"\0{len(names)}"),))])
+
+    return not any(expand(substituted(graph, {}, variable)).numerators.values())
 
 
 def bound_constraint(side: Literal["lo", "up", "fx"], name: str, value: float) -> Constraint:

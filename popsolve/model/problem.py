@@ -6,12 +6,13 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from popsolve.errors import InputError
 from popsolve.model.constraints import AnyConstraint, MatrixConstraint
 from popsolve.model.expression import Sum, ordered
 from popsolve.model.from_sympy import is_sympy, name_of, number_of, relation_of
+from popsolve.model.links import Link
 from popsolve.model.numbers import meant
 from popsolve.model.polynomial import Constraint, Polynomial
 
@@ -41,6 +42,10 @@ class POP:
     integers: frozenset[str]
     start: Mapping[str, float]
     name: str
+    if TYPE_CHECKING:
+        links: tuple[Link, ...] = ()
+    else:
+        links = ()  # no field: only a problem whose functions have been lifted has any
 
     def __init__(
         self,
@@ -100,6 +105,16 @@ class POP:
     def polynomials(self) -> list[Polynomial]:
         """The objective, and then those of the constraints."""
         return [self.objective, *(p for constraint in self.constraints for p in constraint.polynomials)]
+
+    @property
+    def functions(self) -> list[str]:
+        """Those that keep the model from being polynomial, each once."""
+        return sorted({function for polynomial in self.polynomials for function in polynomial.functions})
+
+    @property
+    def linked(self) -> set[str]:
+        """The variables of the `links`. A transform may scale them by powers of 2, and must otherwise keep them."""
+        return {name for link in self.links for name in (link.argument, link.value)}
 
     def interval(self, variable: str) -> Interval:
         return self.bounds.get(variable, UNBOUNDED)

@@ -66,6 +66,8 @@ def find_optimum(model: POP, options: Options, limits: Limits) -> Result:
         progress.info("")
     if search is None:
         return Result(name=model.name, sense=model.sense, options=options.to_dict(), status="limit", message=stopped)
+    for warning in search.skeleton.warnings:
+        logging.getLogger("popsolve").warning(warning)
     with Limits().enforced():  # what has been found is reported whatever the time
         result = _result(model, search, options, stopped)
     if result.status == "optimal" and search.incumbent.best:
@@ -152,6 +154,7 @@ def _result(model: POP, search: Search, options: Options, stopped: str | None) -
         x=best.x if best else None,
         seconds=Seconds(**search.seconds),
         message=message,
+        warnings=tuple(search.skeleton.warnings),
         search=SearchReport(
             nodes=sum(tree.nodes for tree in trees),
             relaxations=sum(tree.relaxations for tree in trees),
@@ -172,7 +175,8 @@ def _result(model: POP, search: Search, options: Options, stopped: str | None) -
 
 def _with_sensitivity(search: Search, best: Candidate, result: Result, limits: Limits) -> Result:
     try:
-        value = value_within_tolerance(search.model, search.undo, best, limits, search.work > _LONG_SEARCH)
+        whole = replace(best, x=search.skeleton.completed(best.x))
+        value = value_within_tolerance(search.skeleton.pop, search.undo, whole, limits, search.work > _LONG_SEARCH)
     except (KeyboardInterrupt, TimeUp):
         return result
     if value is None or value / search.undo.scale >= search.bound:

@@ -116,6 +116,8 @@ class Descent:
 
     def recentred(self, method: Method, start: Reached, box: Box, allowance: float) -> Reached:
         """A search on the problem expanded about the point itself, exactly, so that nothing cancels near it."""
+        if self.pop.links:  # their variables cannot be shifted
+            return start
         w, free = start.w, box.lower < box.upper
         lines = {name: Line.of(a, b) for name, a, b in zip(self.pop.variables, w.tolist(), free.tolist(), strict=True)}
         self.work += 3e-4 + 2e-5 * self.terms

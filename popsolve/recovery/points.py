@@ -16,7 +16,9 @@ import scipy.sparse
 
 from popsolve.model.evaluation import Evaluation, ample_digits, decimal_of
 from popsolve.model.feasibility import DATA_ROUNDING, SHORT_REACH, Check, Residual, data_rounding, looks_rounded, reach
+from popsolve.model.functions import closed_domains
 from popsolve.model.numbers import exact_end
+from popsolve.model.polynomial import Constraint, Polynomial
 from popsolve.model.problem import POP, Point
 from popsolve.recovery.projection import DENSE_ENTRIES, least_step
 from popsolve.runtime.arrays import Floats, largest
@@ -81,6 +83,10 @@ class Judge:
         self._gap, self._limits, self._stated_bounds = rounding_gap(gap) / 2, limits, round_bounds(model)[0].bounds
         model = pin_touching(model)
         self._objective, self._checks = Evaluation(model.objective.graph), list(map(Check, model.constraints))
+        stated = (c for c in model.constraints if not (isinstance(c, Constraint) and c.relation == "free"))
+        graphs = [p.graph for p in model.changed(constraints=tuple(stated)).polynomials if p.functions]
+        self._domains = [Check(Polynomial.written(domain) >= 0) for g in graphs for domain in closed_domains(g)]
+        self._checks, self._has_functions = self._checks + self._domains, bool(graphs)
         self._degree = max([self._objective.degree, *(check.degree for check in self._checks)])
         self._model = model = round_bounds(model)[0]
         continuous = [(name, *model.interval(name)) for name in model.variables if name not in model.integers]
@@ -106,11 +112,17 @@ class Judge:
             x = {name: float(value) + 0.0 for name, value in feasible.items()}
             rounded = self._exact(x)
             value, *others = (float(self._objective.value(each)) for each in (rounded, feasible, beyond))
-            if all(abs(value - other) <= self._gap * max(1.0, abs(value)) < math.inf for other in others):
+            is_close = all(abs(value - other) <= self._gap * max(1.0, abs(value)) < math.inf for other in others)
+            if is_close and (not self._has_functions or self._is_in_domains(rounded)):
                 return Candidate(x, value + 0.0)
             # The floats are too coarse here. Those a little inside the inequalities may be feasible as they are.
             inner = self._inside(rounded) if again else None
         return self.settle(inner, again=False) if inner else None
+
+    def _is_in_domains(self, point: _Exact) -> bool:
+        """No rounding excuses a point at which a function has no value."""
+        is_outside = any(residual.violation for check in self._domains for residual in check.residuals(point))
+        return not is_outside and all(r.value > -math.inf for check in self._checks for r in check.residuals(point))
 
     def _exact(self, x: Mapping[str, float]) -> _Exact:
         """Within the bounds, with whole integers. The float nearest to a bound stands for the bound."""

@@ -16,11 +16,15 @@ from popsolve.recovery.points import Candidate, Judge, best_of, rounding_gap
 from popsolve.runtime.arrays import Floats
 from popsolve.runtime.limits import Limits, TimeUp
 from popsolve.transforms.frame import normalise
+from popsolve.transforms.functions.skeleton import Skeleton
 from popsolve.transforms.undo import Undo
 from popsolve.transforms.variables import contradiction
 
 _FORCED = 1e-9
 """An interval that propagation leaves this narrow is one value."""
+
+_COMPLETING = 2e-6
+"""Nominal seconds for each term."""
 
 _WORTH_JUDGING = 1e-5
 """A point with a larger violation, relative to its constraints' terms, is not shown to the judge."""
@@ -32,8 +36,17 @@ class LocalSearch:
     Only points with a value under `below` are judged, which is what costs most.
     """
 
-    def __init__(self, model: POP, limits: Limits, gap: float = 1e-6, normal: tuple[POP, Undo] | None = None) -> None:
+    def __init__(
+        self,
+        model: POP,
+        limits: Limits,
+        gap: float = 1e-6,
+        normal: tuple[POP, Undo] | None = None,
+        skeleton: Skeleton | None = None,
+    ) -> None:
+        """For a model with functions, `normal` is made from its `skeleton`."""
         self.model, self._limits, self._gap = model, limits, gap
+        self._skeleton = skeleton if skeleton and skeleton.definitions else None
         self.pop, self.undo = normal or normalise(model)
         self.descent = Descent(self.pop, limits, rounding_gap(gap) / 10)
         self._hopeless = contradiction(self.pop) is not None
@@ -60,6 +73,7 @@ class LocalSearch:
 
     def inward(self, point: Mapping[str, float]) -> Floats:
         """A point of the model as w. A variable that it lacks is 0 in w."""
+        point = self._skeleton.completed(point) if self._skeleton else point
         return np.array([self.undo.inward(n, point[n]) if n in point else 0.0 for n in self.pop.variables], np.float64)
 
     def outward(self, w: Floats) -> Point:
@@ -68,6 +82,13 @@ class LocalSearch:
         for name, ends in self.pop.bounds.items():
             point[name] = next((nearest(rational(end)) for end in ends if end == point[name]), point[name])
         return self.undo.point(point)
+
+    def completed(self, w: Floats) -> Floats:
+        """The point with the values that the model's own variables give to those of its functions."""
+        if not self._skeleton:
+            return w
+        self.descent.work += _COMPLETING * (self.descent.terms + 20)
+        return self.inward(self.outward(self.descent.inside(w)))
 
     def value(self, candidate: Candidate | None) -> float:
         return math.inf if candidate is None else candidate.objective / self.undo.scale
@@ -93,7 +114,7 @@ class LocalSearch:
 
     def at(self, w: Floats, below: float = math.inf) -> Candidate | None:
         """The point moved into its bounds, with its integers rounded, if it then counts."""
-        return self.judged(self.descent.measured(self.descent.inside(w)), below)
+        return self.judged(self.descent.measured(self.descent.inside(self.completed(w))), below)
 
     def polish(
         self, w: Floats, *, thorough: bool = True, allowance: float = math.inf, below: float = math.inf
@@ -103,7 +124,7 @@ class LocalSearch:
         The search stops once it has added about `allowance` to `work`.
         """
         descent, end, best = self.descent, self.work + allowance, None
-        start = descent.measured(descent.inside(w))
+        start = descent.measured(descent.inside(self.completed(w)))
         box = descent.held(start.w)
         if self._hopeless or (narrowed := self._propagator.narrow(box) if self.pop.integers else box) is None:
             return None

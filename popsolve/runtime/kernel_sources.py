@@ -20,6 +20,7 @@ KERNEL_MODULES = (
     "popsolve.search.propagators.programs",
     "popsolve.search.separators.finds",
     "popsolve.search.separators.envelopes",
+    "popsolve.search.separators.lines",
     "popsolve.search.separators.stated",
     "popsolve.search.separators.triangles",
     "popsolve.relaxations.linear.families",
@@ -51,6 +52,7 @@ KERNEL_MODULES = (
     "popsolve.solvers.interior.ordering",
     "popsolve.sdp.rank",
     "popsolve.sdp.dimacs",
+    "popsolve.model.curves",
     "popsolve.model.intervals",
     "popsolve.relaxations.sos.products",
     "popsolve.reductions.elimination",
@@ -61,6 +63,7 @@ KERNEL_MODULES = (
 
 SUPPORTING_MODULES = (
     "popsolve.model.feasibility",
+    "popsolve.model.links",
     "popsolve.relaxations.linear.columns",
     "popsolve.relaxations.linear.rows",
     "popsolve.search.node",

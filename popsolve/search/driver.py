@@ -11,6 +11,7 @@ from popsolve.model.box import Box
 from popsolve.model.problem import POP
 from popsolve.options import Options
 from popsolve.recovery.levels import box_below
+from popsolve.recovery.polish import LocalSearch
 from popsolve.runtime.limits import Limits
 from popsolve.runtime.threads import cores
 from popsolve.search.crew import Crew
@@ -28,7 +29,8 @@ from popsolve.search.space import Space
 from popsolve.search.tasks import Desk, Outcome, Snapshot
 from popsolve.search.tree import Tree
 from popsolve.transforms.dominance import to_vertices
-from popsolve.transforms.frame import normalise
+from popsolve.transforms.frame import normalise, written_centres
+from popsolve.transforms.functions.skeleton import Skeleton, skeleton_of
 from popsolve.transforms.undo import chain
 from popsolve.transforms.variables import contradiction
 
@@ -43,12 +45,14 @@ class Search:
     """
 
     def __init__(self, model: POP, options: Options, limits: Limits, tuning: Tuning | None = None) -> None:
-        self.model, self._options, self._limits, self._tuning = model, options, limits, tuning or Tuning()
-        smooth, undo = normalise(model, for_search=True)
+        self._options, self._limits, self._tuning = options, limits, tuning or Tuning()
+        self.skeleton = skeleton_of(model, set(written_centres(model))) if model.functions else Skeleton(model, {}, [])
+        smooth, undo = normalise(self.skeleton.pop, for_search=True)
         self.pop, self.undo = chain(smooth, [lambda same: (same, undo), to_vertices])
         self._lattice, self.contradiction = Lattice.of(self.pop), contradiction(self.pop)
         searched = self.pop.changed(integers=smooth.integers)
-        self.incumbent = Incumbent(model, searched, self.undo, options.gap, limits, self._lattice)
+        local = LocalSearch(model, limits, options.gap, (searched, self.undo), self.skeleton)
+        self.incumbent = Incumbent(local, options.gap, limits, self._lattice)
         self.trees: list[Tree] = []
         self.space: Space | None = None
         self.root = Box.of(self.pop)
@@ -102,6 +106,8 @@ class Search:
 
     def steps(self) -> Iterator[str]:
         """What has been done, in words."""
+        if added := len(self.skeleton.definitions):
+            yield f"the functions took {added} more variable{'' if added == 1 else 's'}"
         yield f"presolve left {len(self.pop.variables)} variables and {len(self.pop.constraints)} constraints"
         if self.space is None:
             return
@@ -163,7 +169,7 @@ class Search:
 
     def _steps(self, space: Space, crew: Crew[tuple[Tree, int]]) -> Iterator[None]:
         incumbent, desk, linear = self.incumbent, Desk(space), LinearRelaxator(space)
-        portfolio, schedule = Portfolio(space, linear, True), Schedule(incumbent, desk, linear)
+        portfolio, schedule = Portfolio(space, linear, not self.skeleton.definitions), Schedule(incumbent, desk, linear)
         self.trees, tighten = portfolio.trees, partial(self._tighten_root, desk, linear, schedule)
         yield
         tighten(portfolio, 1)
@@ -281,7 +287,7 @@ class Search:
         root, count = desk.sweep.narrow(self.root, self.incumbent.cutoff), len(self.pop.variables)
         self.root = root or self.root
         if root is not None and not root.finite[:count].all():
-            floor, box = box_below(self.model, self.pop, self.undo, self.incumbent.cutoff)
+            floor, box = box_below(self.skeleton.pop, self.pop, self.undo, self.incumbent.cutoff)
             self._root_bound = max(self._root_bound, floor)
             spare = np.full(len(root.lower) - count, np.inf)
             self.root = root.within(Box(np.append(box.lower, -spare), np.append(box.upper, spare)))

@@ -7,7 +7,6 @@ import numpy as np
 
 from popsolve.model.box import Box
 from popsolve.model.feasibility import Check
-from popsolve.model.problem import POP
 from popsolve.model.radius import data_radius
 from popsolve.recovery.outside import from_afar
 from popsolve.recovery.points import Candidate
@@ -16,7 +15,6 @@ from popsolve.recovery.valleys import along_valleys
 from popsolve.runtime.arrays import Bools, Floats
 from popsolve.runtime.limits import Limits
 from popsolve.search.lattice import Lattice
-from popsolve.transforms.undo import Undo
 
 _DIVERGED = 1e20
 """A feasible point with an objective beyond this is taken as a sign that the model is unbounded, if it lies far out."""
@@ -34,18 +32,20 @@ class Incumbent:
     interest. Boxes are discarded on that ground, so it never rises.
     """
 
-    def __init__(self, model: POP, pop: POP, undo: Undo, gap: float, limits: Limits, lattice: Lattice | None) -> None:
+    def __init__(self, search: LocalSearch, gap: float, limits: Limits, lattice: Lattice | None) -> None:
         """The optimum lies on the `lattice`, if there is one."""
-        self._lattice, self.integers = lattice, pop.integers
-        self._model, self._pop, self._undo, self._gap, self._limits = model, pop, undo, gap, limits
-        self._search = LocalSearch(model, limits, gap, (pop, undo))
+        self._search, self._gap, self._limits, self._lattice = search, gap, limits, lattice
+        self._pop = pop = search.pop
+        self.integers = pop.integers
         self.best: Candidate | None = None
-        self.place = np.array([pop.start.get(name, 0.0) for name in pop.variables], np.float64)
+        self.place = search.completed(np.array([pop.start.get(name, 0.0) for name in pop.variables], np.float64))
         """The best point in the presolved problem, or else the starting values."""
         self.cutoff = math.inf
         self.searches = 0
         terms = len(pop.objective.terms) + sum(len(p.terms) for c in pop.constraints for p in c.polynomials)
-        self._ample = 0.1 + 4e-3 * terms  # a local search that needs more work than this is going nowhere
+        self._ample = 0.1 + 4e-3 * (
+            terms + len(pop.links)
+        )  # a local search that needs more work than this is going nowhere
 
     @property
     def work(self) -> float:

@@ -45,7 +45,7 @@ def value_within_tolerance(model: POP, undo: Undo, best: Candidate, limits: Limi
     If `thorough`, each local method is tried, since one may stay at a stationary point on a bound.
     """
     name = objective_variable(model, with_constant=True)
-    graphs = (c.polynomial.graph for c in model.constraints if isinstance(c, Constraint))
+    graphs = (c.polynomial.graph for c in model.constraints if isinstance(c, Constraint) and c.role != "definition")
     if not any(written_degree(graph) > 1 and name not in names_in(graph) for graph in graphs):
         return None
     stated, back = chain(model, [round_bounds, lambda pop: move_and_substitute(pop, undo.lines, name), minimise])
@@ -83,6 +83,8 @@ def _reached(pop: POP, best: Floats, value: float, limits: Limits, thorough: boo
 def _is_curved(constraint: AnyConstraint) -> bool:
     """A complementarity xy = 0 does not count: programs meet it exactly, by setting a variable to 0."""
     if not isinstance(constraint, Constraint) or constraint.relation == "free" or constraint.degree < 2:
+        return False
+    if constraint.role == "definition":
         return False
     return constraint.relation == ">=" or len(constraint.polynomial.terms) > 1
 

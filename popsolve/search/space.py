@@ -8,6 +8,7 @@ import numpy as np
 from popsolve.model.box import Box
 from popsolve.model.constraints import MatrixConstraint
 from popsolve.model.intervals import Sweep, interval_terms
+from popsolve.model.links import ABS, RECIPROCAL
 from popsolve.model.monomials import encode, ranges
 from popsolve.model.polynomial import Polynomial
 from popsolve.model.problem import POP
@@ -50,11 +51,11 @@ class Space:
         ]
         self.linearisation = Linearisation(self.squared)
         self.integer = self.linearisation.integer
-        self.nonlinear = np.zeros(self.count, dtype=bool)
-        self.nonlinear[
-            [number[name] - 1 for p in self.lifted.polynomials for m in p.terms if len(m) > 1 for name in m]
-        ] = True
-        self.nonlinear[len(self.lifted.variables) :] = True
+        factors = [number[name] - 1 for p in self.lifted.polynomials for m in p.terms if len(m) > 1 for name in m]
+        self.multiplied = np.arange(self.count) >= len(self.lifted.variables)
+        self.multiplied[factors] = True
+        curves, self.nonlinear = self.linearisation.curves, self.multiplied.copy()
+        self.nonlinear[curves.arguments] = self.nonlinear[curves.values] = True
         self.complementarities = complementarities(pop)
         self.has_matrices = any(isinstance(constraint, MatrixConstraint) for constraint in pop.constraints)
         self.whole, self._statements = Box.of(self.squared), [plain, self.lifted, self.squared]
@@ -69,7 +70,10 @@ class Space:
     def new_splitter(self, count: int | None = None) -> Splitter:
         """One that splits only the first `count` variables."""
         nonlinear = self.nonlinear & (np.arange(self.count) < (self.count if count is None else count))
-        return Splitter(self.tuning, len(self.pop.variables), self.integer, nonlinear, self.complementarities)
+        splitter = Splitter(self.tuning, len(self.pop.variables), self.integer, nonlinear, self.complementarities)
+        curves = self.linearisation.curves
+        splitter.broken[curves.arguments[np.isin(curves.codes, (RECIPROCAL, ABS))]] = True
+        return splitter
 
     def extended(self, box: Box) -> Box:
         """A box of the presolved problem, with ranges for the variables that the other forms add."""

@@ -8,9 +8,10 @@ from dataclasses import asdict, dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from popsolve.formats.text.spelling import flattened, number_text, written
+from popsolve.formats.text.spelling import flattened, written
 from popsolve.model.constraints import AnyConstraint, MatrixConstraint
 from popsolve.model.expression import Item, Monomial, Sum, substituted
+from popsolve.model.notation import number_text
 from popsolve.model.numbers import nearest, ratio
 from popsolve.model.polynomial import Constraint, Polynomial
 from popsolve.result import SCHEMA, FaceStep, plain

@@ -21,7 +21,7 @@ def substitute_factors(pop: POP) -> tuple[POP, Undo]:
     uses = Counter(name for constraint in pop.constraints for name in constraint.variables)
     products = [m for m in pop.objective.terms if len(m) == 2]
     factors, squared = Counter(name for m in products for name in m), {a for a, b in products if a == b}
-    able = {name for name in factors if uses[name] == 1}.difference(squared, pop.bounds, pop.integers)
+    able = {name for name in factors if uses[name] == 1}.difference(squared, pop.bounds, pop.integers, pop.linked)
     able.difference_update(*(m for m in products if able.issuperset(m)))
     images, kept, terms = {}, [], 0
     for constraint in pop.constraints:

@@ -23,7 +23,9 @@ def substitute_singletons(pop: POP) -> tuple[POP, Undo]:
         for name in constraint.variables:
             holders[name].append(index)
     lone = [m[0] for m in costs if len(m) == 1 and len(holders[m[0]]) == 1 and m[0] not in pop.integers]
-    nonlinear = {name for p in pop.polynomials for m in p.terms if len(m) > 1 for name in m} if lone else set()
+    nonlinear = (
+        {name for p in pop.polynomials for m in p.terms if len(m) > 1 for name in m} | pop.linked if lone else set()
+    )
     constraints, images = dict(enumerate(pop.constraints)), {}
     parts, restated = [pop.objective.exact], []
     for name in lone:
@@ -52,7 +54,7 @@ def to_vertices(pop: POP) -> tuple[POP, Undo]:
     """Make binary each variable that is in no constraint, and in which the objective is concave: it sits at a bound."""
     if contradiction(pop):
         return pop, Undo()
-    barred = set(pop.integers).union(*(constraint.variables for constraint in pop.constraints))
+    barred = set(pop.integers).union(pop.linked, *(constraint.variables for constraint in pop.constraints))
     if len(barred) == len(pop.variables):
         return pop, Undo()
     for monomial, value in pop.objective.terms.items():

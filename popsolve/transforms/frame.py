@@ -33,6 +33,9 @@ _PINNED = 1e-8
 _VANISHED = 1e-140
 """Propagation shrinks an interval about 0 until its square underflows, and so leaves it narrower than this."""
 
+_LINKED = 60
+"""A link's variables are scaled by at most 2 to this power, so that their units can cause no underflow."""
+
 _Votes = dict[str, Counter[tuple[float, float]]]
 """For each variable x, how often each a x + b is written."""
 
@@ -42,7 +45,8 @@ def normalise(model: POP, *, for_search: bool = False) -> tuple[POP, Undo]:
 
     `for_search` also drops points that others are as good as.
     """
-    centres = {name: Line.of(centre, 1) for name, centre in written_centres(model).items()}
+    linked = model.linked
+    centres = {name: Line.of(centre, 1) for name, centre in written_centres(model).items() if name not in linked}
     reductions = [substitute_singletons, substitute_factors] if for_search else []
     return chain(model, [lambda pop: presolve(pop, centres), *reductions, _in_natural_units, within_floats])
 
@@ -98,7 +102,8 @@ def _in_natural_units(pop: POP) -> tuple[POP, Undo]:
     roomy = box.upper - box.lower > _PINNED * np.abs(box.lower) + _VANISHED
     box = Box(np.where(roomy, box.lower, declared.lower), np.where(roomy, box.upper, declared.upper))
     ends = zip(pop.variables, box.lower.tolist(), box.upper.tolist(), strict=True)
-    origins = {name: lower for name, lower, upper in ends if _is_far(0.0, lower, upper)}
+    linked = pop.linked
+    origins = {name: lower for name, lower, upper in ends if _is_far(0.0, lower, upper) and name not in linked}
     shift = np.array([origins.get(name, 0.0) for name in pop.variables])
 
     def centre(pop: POP) -> tuple[POP, Undo]:
@@ -106,6 +111,7 @@ def _in_natural_units(pop: POP) -> tuple[POP, Undo]:
 
     def scale(pop: POP) -> tuple[POP, Undo]:
         exponents = unit_exponents(pop, Box(box.lower - shift, box.upper - shift))
+        exponents |= {name: max(-_LINKED, min(exponents[name], _LINKED)) for name in linked & exponents.keys()}
         return move(pop, {name: Line.of(0, Fraction(2) ** k) for name, k in exponents.items() if k})
 
     return chain(pop, [centre, scale])

@@ -26,7 +26,7 @@ def objective_variable(pop: POP, *, with_constant: bool = False) -> str | None:
     if written_degree(pop.objective.graph) != 1 or len(pop.objective.variables) != 1:
         return None
     (name,) = pop.objective.variables
-    if name in pop.integers or (pop.objective.constant and not with_constant):
+    if name in pop.integers or name in pop.linked or (pop.objective.constant and not with_constant):
         return None
     holders = [c for c in pop.constraints if any(name in names_in(p.graph) for p in c.polynomials)]
     defined = any(isinstance(c, Constraint) and c.relation == "==" for c in holders)

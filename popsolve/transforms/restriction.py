@@ -12,6 +12,7 @@ from popsolve.model.feasibility import Check
 from popsolve.model.polynomial import Constraint
 from popsolve.model.problem import POP
 from popsolve.runtime.arrays import Floats
+from popsolve.transforms.functions.enclosures import enclosing
 from popsolve.transforms.integers import reduce_powers
 from popsolve.transforms.scaling import equilibrated, normalised_objective
 
@@ -44,8 +45,11 @@ class Restriction:
         return Box(lower - 1e-15 * np.abs(lower), upper + 1e-15 * np.abs(upper)).within(Box.of(self.pop))
 
 
-def restrict(pop: POP, box: Box, near: Floats) -> Restriction | None:
-    """The size of the point `near` scales the variables that lack a bound. None if the numbers overflow."""
+def restrict(pop: POP, box: Box, near: Floats, degree: int = 2) -> Restriction | None:
+    """The size of the point `near` scales the variables that lack a bound. None if the numbers overflow.
+
+    Each link gives way to polynomials of up to this `degree` that enclose its curve.
+    """
     count = len(pop.variables)
     lower, upper, near = box.lower[:count], box.upper[:count], near[:count]
     has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
@@ -68,7 +72,11 @@ def restrict(pop: POP, box: Box, near: Floats) -> Restriction | None:
     objective, scale = normalised_objective(moved.objective)
     if not math.isfinite(scale * (1 + abs(objective.constant))):
         return None
-    constraints = [equilibrated(constraint) for constraint in moved.constraints]
+    constraints, number = list(moved.constraints), {name: k for k, name in enumerate(names)} if pop.links else {}
+    for link in pop.links:
+        if boxed[k := number[link.argument]] and link.argument not in binaries:
+            constraints += enclosing(link, float(origin[k]), float(unit[k]), -float(symmetric[k]), lines, degree)
+    constraints = list(map(equilibrated, constraints))
     empty = any(not c.degree and not Check(c).holds({}) for c in constraints)
     used = tuple(c for c in constraints if c.degree and not _always_holds(c, within_unit))
     held = objective.variables.union(*(constraint.variables for constraint in used))
@@ -80,7 +88,13 @@ def restrict(pop: POP, box: Box, near: Floats) -> Restriction | None:
     }
     variables = tuple(names[k] for k in places)
     scaled = pop.changed(
-        objective=objective, constraints=used, variables=variables, bounds=bounds, integers=binaries & held, start={}
+        objective=objective,
+        constraints=used,
+        variables=variables,
+        bounds=bounds,
+        integers=binaries & held,
+        start={},
+        links=(),
     )
     return Restriction(scaled, origin, unit, places, scale, empty)
 

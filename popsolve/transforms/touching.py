@@ -37,6 +37,8 @@ def _touched(constraint: Constraint) -> tuple[str, Fraction] | None:
     polynomial = constraint.polynomial
     if constraint.relation == "free" or polynomial.degree_at_most != 2 or len(names := names_in(polynomial.graph)) != 1:
         return None
+    if polynomial.functions:
+        return None
     (name,) = names
     curvature = polynomial.exact.coefficient((name, name))
     if not curvature or (curvature > 0 and constraint.relation != "=="):

@@ -7,6 +7,7 @@ from popsolve.model.constraints import AnyConstraint
 from popsolve.model.expansion import Line, Lines
 from popsolve.model.expression import names_in
 from popsolve.model.feasibility import Check, data_rounding, looks_rounded
+from popsolve.model.links import Link
 from popsolve.model.numbers import exact_end, nearest, rational
 from popsolve.model.polynomial import Constraint
 from popsolve.model.problem import POP, Interval
@@ -14,7 +15,8 @@ from popsolve.transforms.undo import Undo
 
 
 def fixed_values(pop: POP) -> dict[str, float]:
-    return {name: a for name, (a, b) in pop.bounds.items() if _is_close(a, b) and exact_end(a) == exact_end(b)}
+    fixed = {name: a for name, (a, b) in pop.bounds.items() if _is_close(a, b) and exact_end(a) == exact_end(b)}
+    return {name: fixed[name] for name in fixed if name not in linked} if (linked := pop.linked) else fixed
 
 
 def is_crossed(interval: Interval) -> bool:
@@ -44,7 +46,16 @@ def move(pop: POP, lines: Lines) -> tuple[POP, Undo]:
     lines = {**lines, **{name: Line.of(rational(value), 0) for name, value in fixed.items()}}
     pop = pop.map(lambda p: p.along(lines)).changed(bounds=bounds, start=start).without(set(fixed))
     kept = (c for c in pop.constraints if c.degree or not Check(c).holds({}))
-    return pop.changed(constraints=tuple(kept)), Undo((lines,))
+    return pop.changed(constraints=tuple(kept), links=tuple(_rescaled(k, lines) for k in pop.links)), Undo((lines,))
+
+
+def _rescaled(link: Link, lines: Lines) -> Link:
+    argument, value = (lines.get(name, Line(0, 1, 1)) for name in (link.argument, link.value))
+    assert all(not a and math.frexp(b / c)[0] == 0.5 for a, b, c in (argument, value))
+    return link._replace(
+        argument_unit=link.argument_unit * (argument.unit / argument.denominator),
+        value_unit=link.value_unit * (value.unit / value.denominator),
+    )
 
 
 def _inward(line: Line, value: float) -> float:
@@ -71,7 +82,7 @@ def _always_holds(constraint: AnyConstraint, fixed: Mapping[str, float], pop: PO
 
 def remove_unused(pop: POP) -> tuple[POP, Undo]:
     """Remove the variables that no polynomial holds. Each takes its starting value, or the allowed one nearest 0."""
-    used = pop.objective.variables.union(*(constraint.variables for constraint in pop.constraints))
+    used = pop.objective.variables.union(pop.linked, *(constraint.variables for constraint in pop.constraints))
     lines = {}
     for name in pop.variables:
         lower, upper = pop.interval(name)

@@ -48,7 +48,7 @@ class Request:
         check_target(target, "certificate", None if isinstance(problem, POP) else problem)
         self._target, self._options = target, options
         self.pop, self._obstacle = (problem, None) if isinstance(problem, POP) else _read(problem, options)
-        self._obstacle = self._obstacle or _unboxed(self.pop)
+        self._obstacle = self._obstacle or _with_functions(self.pop) or _unboxed(self.pop)
 
     def search_limits(self, limits: Limits) -> Limits:
         if self._obstacle:
@@ -106,6 +106,10 @@ class Request:
         if certificate.bound is None and result.x is not None:
             raise PopsolveError("the model is infeasible in exact arithmetic, though only by the rounding of its data")
         return certificate, obstacle
+
+
+def _with_functions(pop: POP) -> str | None:
+    return next((f"only polynomial models have one, and this has {function}" for function in pop.functions), None)
 
 
 def _read(path: FilePath, options: Options) -> tuple[POP, str | None]:

@@ -1,4 +1,4 @@
-"""The value of an expression: a number, or the graph of a polynomial."""
+"""The value of an expression: a number, or a graph."""
 
 from __future__ import annotations
 
@@ -29,6 +29,7 @@ from popsolve.formats.gams.syntax import (
 from popsolve.formats.text.arithmetic import POWERS
 from popsolve.formats.text.faults import Fault, NotPolynomial
 from popsolve.model.expression import Sum
+from popsolve.model.functions import DIVIDE
 from popsolve.model.numbers import Rounded
 from popsolve.model.polynomial import Polynomial
 
@@ -158,7 +159,8 @@ class Evaluator(Indexing):
 
     def _not_polynomial(self, at: int, end: int, reason: str) -> NotPolynomial:
         term = self.program.source.quote(at, end)
-        return NotPolynomial(f"equation {self.equation} is not polynomial: the term {term} {reason}", at)
+        fault = "is not supported" if self.algebra.functions else "is not polynomial"
+        return NotPolynomial(f"equation {self.equation} {fault}: the term {term} {reason}", at)
 
     def _reference(self, node: Reference | Indefinite) -> Value:
         if type(node) is not Reference or type(symbol := node.symbol) is not Variable or node.attribute:
@@ -238,10 +240,15 @@ class Evaluator(Indexing):
         name, body, numbers = node.name, node.body, self.numbers
         steps = self.each(node.domain, body.end - body.at, term=body if name == "sum" else None, fresh=True)
         if name in ("smin", "smax"):
-            best, choose = (math.inf, min) if name == "smin" else (-math.inf, max)
+            best, choose, varying = math.inf if name == "smin" else -math.inf, min if name == "smin" else max, []
             for _ in steps:
-                best = choose(best, self._constant(self.value(body), node.at, node.end, f"applies {name} to variables"))
-            return best
+                if self._varies(value := self.value(body)) and self.algebra.functions:
+                    varying.append(_graph(value))
+                else:
+                    best = choose(best, self._constant(value, node.at, node.end, f"applies {name} to variables"))
+            if varying and best != (math.inf if name == "smin" else -math.inf):
+                varying.append(_graph(best))
+            return self.algebra.apply(name[1:], *varying) if len(varying) > 1 else varying[0] if varying else best
         result: Value = numbers.zero if name == "sum" else numbers.one
         combine = self._add if name == "sum" else self._multiply
         for _ in steps:
@@ -272,8 +279,15 @@ class Evaluator(Indexing):
                 result = self._add(self._multiply(result, first), self.value(argument))
             return result
         values = [first, *[self.value(argument) for argument in arguments[1:]]]
+        if self.algebra.allows("xlogx" if name == "entropy" else name) and any(map(self._varies, values)):
+            if name == "entropy":
+                return self._add(numbers.zero, self.algebra.apply("xlogx", _graph(first)), negate=True)
+            return self.algebra.apply(name, *map(_graph, values))
         reason = f"applies {name} to a variable"
         return numbers.call(name, [self._constant(value, node.at, node.end, reason) for value in values])
+
+    def _varies(self, value: Value) -> bool:
+        return isinstance(value, Sum) and self.algebra.constant(value) is None
 
     def _add(self, total: Value, part: Value, negate: bool = False) -> Value:
         if isinstance(total, Sum) or isinstance(part, Sum):
@@ -293,7 +307,10 @@ class Evaluator(Indexing):
         return self.numbers.multiply(left, right)
 
     def _divide(self, left: Value, right: Syntax, at: int, end: int) -> Value:
-        divisor = self._constant(self.value(right), at, end, "divides by a variable")
+        value = self.value(right)
+        if self.algebra.functions and self._varies(value):
+            return self.algebra.apply(DIVIDE, _graph(left), _graph(value))
+        divisor = self._constant(value, at, end, "divides by a variable")
         if divisor == 0:
             raise Fault(f"division by zero in {self.program.source.quote(at, end)}")
         if isinstance(left, Sum):
@@ -301,14 +318,20 @@ class Evaluator(Indexing):
         return left if left is self.numbers.eps else self.numbers.divide(left, divisor)
 
     def _power(self, base: Value, right: Syntax, at: int, end: int, whole: bool = False) -> Value:
-        exponent = self._constant(self.value(right), at, end, "has a variable in its exponent")
-        if isinstance(base, Sum):
+        value = self.value(right)
+        if self.algebra.functions and not whole and self._varies(value):
+            return self.algebra.real_power(_graph(base), _graph(value))
+        exponent = self._constant(value, at, end, "has a variable in its exponent")
+        if isinstance(base, Sum) and not (whole and exponent % 1):
             if exponent >= 0 and exponent % 1 == 0:
                 return self.algebra.power(base, int(exponent))
+            if self.algebra.functions and self._varies(base):
+                return self.algebra.real_power(base, _graph(exponent))
             kind = "a negative" if exponent < 0 else "an infinite" if exponent == math.inf else "a fractional"
             base = self._constant(base, at, end, f"has {kind} exponent")
         if whole and exponent % 1 != 0:
             raise Fault(f"power needs a whole exponent, not {float(exponent):g}: write x**y")
+        assert not isinstance(base, Sum)
         return self.numbers.power(base, exponent)
 
 

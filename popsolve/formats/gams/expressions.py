@@ -44,7 +44,7 @@ _RANDOM = {"uniform": 2, "uniformint": 2, "normal": 2, "randbinomial": 2, "randl
 _OF_A_RUN = ("undf", "execseed", "jnow", "jstart", "timeelapsed", "timestart", "timecomp", "timeexec", "timeclose")
 _STATUS_CODE = re.compile(r"%(?:modelstat|solvestat|solprint|solvelink|solveopt)\.[\w -]+%", re.IGNORECASE)
 _OTHER_FUNCTIONS = (
-    "signpower|entropy|centropy|beta|betareg|logbeta|gammareg|div0|logit|ncpf|ncpcm|ncpvupow|ncpvusin|slexp|sllog10|"
+    "signpower|centropy|beta|betareg|logbeta|gammareg|div0|logit|ncpf|ncpcm|ncpvupow|ncpvusin|slexp|sllog10|"
     "slrec|sqexp|sqlog10|sqrec|lsemax|lsemin|mapval|sand|sor|bool_and|bool_or|bool_not"
 )
 _FRAMES_PER_BRACKET = 40

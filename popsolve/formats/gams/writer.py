@@ -9,8 +9,9 @@ from collections.abc import Iterable, Iterator
 from popsolve.errors import InputError
 from popsolve.formats.gams.symbols import DEFAULT_BOUNDS, RESERVED, admits_a_value
 from popsolve.formats.text.scanner import NAME
-from popsolve.formats.text.spelling import Notation, number_text
+from popsolve.formats.text.spelling import written
 from popsolve.model.expression import Sum
+from popsolve.model.notation import Notation, number_text
 from popsolve.model.polynomial import Constraint, Polynomial
 from popsolve.model.problem import POP
 
@@ -32,11 +33,13 @@ def write_gams(pop: POP) -> str:
     *given, objective, defining, model = _legal_names(wanted)
     names = dict(zip(pop.variables, given, strict=False))
     variables, equations = given[: len(names)], given[len(names) :]
-    notation = Notation(names.__getitem__, "power({},{})")
+    notation = Notation(names.__getitem__, "power({},{})", "{}**{}", "(-entropy({}))")
     definitions = [
         _wrap([f"{name}..", *_equation(c, notation)]) for name, c in zip(equations, constraints, strict=True)
     ]
-    if len(pop.objective.terms) == 1 and pop.objective == Polynomial.variable(min(pop.objective.variables, default="")):
+    if len(pop.objective.variables) == 1 and pop.objective == Polynomial.variable(
+        min(pop.objective.variables, default="")
+    ):
         objective = names[min(pop.objective.variables)]
     else:
         variables, equations = [*variables, objective], [defining, *equations]
@@ -104,11 +107,11 @@ def _equation(constraint: Constraint, notation: Notation) -> list[str]:
 
 def _words(polynomial: Polynomial, notation: Notation) -> list[str]:
     """The pieces between which a line may break."""
-    return re.split(r" (?=[-+] )", notation.text(polynomial))
+    return re.split(r" (?=[-+] )", written(polynomial, notation))
 
 
 def _attributes(pop: POP, names: dict[str, str], kinds: dict[str, str]) -> Iterator[str]:
-    for name, written in names.items():
+    for name, spelled in names.items():
         (lower, upper), kind = pop.interval(name), kinds.get(name, "free")
         settings = {}
         if lower != DEFAULT_BOUNDS[kind][0]:
@@ -117,7 +120,7 @@ def _attributes(pop: POP, names: dict[str, str], kinds: dict[str, str]) -> Itera
             settings["up"] = upper
         if math.isfinite(pop.start.get(name, math.inf)):
             settings["l"] = pop.start[name]
-        yield " ".join(f"{written}.{attribute} = {number_text(value)};" for attribute, value in settings.items())
+        yield " ".join(f"{spelled}.{attribute} = {number_text(value)};" for attribute, value in settings.items())
 
 
 def _declaration(keyword: str, names: list[str]) -> str:

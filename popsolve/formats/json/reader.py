@@ -22,7 +22,8 @@ from popsolve.runtime.collector import rare_collections
 from popsolve.runtime.limits import spend
 
 FORMAT = "popsolve-problem"
-VERSION = 1
+VERSION, WITH_FUNCTIONS = 1, 2
+"""The second has functions, and is written only for a problem that needs it."""
 
 _POEMA_TYPE = re.compile(r'"type"\s*:\s*"polynomial"')
 
@@ -56,7 +57,7 @@ class _Reader(ValueReader):
         self._variables: dict[str, Interval] = {}
         self._integers: list[str] = []
         self._start: dict[str, float] = {}
-        self._parser = Parser(self._variables, exact=exact)
+        self._parser = Parser(self._variables, exact=exact, remedy=f'; it needs "version": {WITH_FUNCTIONS}')
         super().__init__(document, self._parser.numbers)
 
     def problem(self, name: str) -> POP:
@@ -64,8 +65,11 @@ class _Reader(ValueReader):
         if root.get("format") != FORMAT:
             raise self._error(f'this is not a popsolve problem: it needs "format": "{FORMAT}", or POEMA\'s "type"', ())
         version = self._typed(self._required(root, "version", ()), Number, ("version",))
-        if version.text not in (str(VERSION), f"{VERSION}.0"):
-            raise self._error(f"this popsolve reads version {VERSION}, not {shorten(version.text)}", ("version",))
+        if version.text.removesuffix(".0") == str(WITH_FUNCTIONS):
+            self._parser.allow_functions()
+        elif version.text.removesuffix(".0") != str(VERSION):
+            cause = f"this popsolve reads versions {VERSION} and {WITH_FUNCTIONS}, not {shorten(version.text)}"
+            raise self._error(cause, ("version",))
         self._object(root, (), ("format", "version", "description", "variables", *_SENSES, "constraints"))
         self._typed(root.get("description", ""), str, ("description",))
         self._declare(self._required(root, "variables", ()))

@@ -4,9 +4,10 @@ import json
 import math
 from collections.abc import Iterable
 
-from popsolve.formats.json.reader import FORMAT, VERSION
-from popsolve.formats.text.spelling import number_text, written
+from popsolve.formats.json.reader import FORMAT, VERSION, WITH_FUNCTIONS
+from popsolve.formats.text.spelling import written
 from popsolve.model.constraints import AnyConstraint
+from popsolve.model.notation import number_text
 from popsolve.model.polynomial import Constraint
 from popsolve.model.problem import POP
 
@@ -17,7 +18,7 @@ def write_json(pop: POP) -> str:
     constraints = (c for c in pop.constraints if not (isinstance(c, Constraint) and c.relation == "free"))
     members = [
         f'"format": "{FORMAT}"',
-        f'"version": {VERSION}',
+        f'"version": {WITH_FUNCTIONS if pop.functions else VERSION}',
         f'"variables": {_lines("{}", variables, 1)}',
         f'"{pop.sense}imize": {json.dumps(written(pop.objective))}',
         f'"constraints": {_lines("[]", map(_constraint, constraints), 1)}',

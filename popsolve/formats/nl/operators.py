@@ -9,6 +9,7 @@ from functools import partial
 from popsolve.formats.text.algebra import Algebra
 from popsolve.formats.text.faults import Fault, NotPolynomial
 from popsolve.model.expression import Sum
+from popsolve.model.functions import DIVIDE
 from popsolve.model.numbers import ratio
 
 Rule = Callable[[Algebra, list[Sum]], Sum]
@@ -47,6 +48,8 @@ def _product(algebra: Algebra, operands: list[Sum]) -> Sum:
 
 def _quotient(algebra: Algebra, operands: list[Sum]) -> Sum:
     if (divisor := algebra.constant(operands[1])) is None:
+        if algebra.functions:
+            return algebra.apply(DIVIDE, *operands)
         raise NotPolynomial("division by a variable is not polynomial")
     if not divisor:
         raise Fault("division by zero")
@@ -55,20 +58,26 @@ def _quotient(algebra: Algebra, operands: list[Sum]) -> Sum:
 
 def _power(algebra: Algebra, operands: list[Sum]) -> Sum:
     if (exponent := algebra.constant(operands[1])) is None:
+        if algebra.functions:
+            return algebra.real_power(*operands)
         raise NotPolynomial("a variable in an exponent is not polynomial")
     top, bottom = ratio(exponent)
     if top >= 0 and bottom == 1:
         return algebra.power(operands[0], top)
     if (base := algebra.constant(operands[0])) is None:
+        if algebra.functions:
+            return algebra.real_power(*operands)
         raise NotPolynomial(f"the exponent {float(exponent)!r} is not a whole number of at least 0")
     return Sum([(algebra.numbers.power(base, exponent), ())])
 
 
 def _call(name: str, function: str, algebra: Algebra, operands: list[Sum]) -> Sum:
-    """A function of numbers. `function` is what `Arithmetic.call` knows it as."""
+    """`function` is what `Arithmetic.call` knows it as."""
     values = [value for operand in operands if (value := algebra.constant(operand)) is not None]
     if len(values) < len(operands):
-        raise NotPolynomial(f"{name} of a variable is not polynomial")
+        if algebra.allows(function):
+            return algebra.apply(function, *operands)
+        raise NotPolynomial(f"{name} of a variable is not {'supported' if algebra.functions else 'polynomial'}")
     return Sum([(algebra.numbers.call(function, values), ())])
 
 
@@ -158,5 +167,5 @@ def operator(code: int) -> Operator:
     if code in _OPERATORS:
         return _OPERATORS[code]
     if code in _REFUSED:
-        raise NotPolynomial(f"the operator {_REFUSED[code]} is not polynomial")
+        raise NotPolynomial(f"the operator {_REFUSED[code]} is not supported")
     raise Fault(f"there is no operator with the code {code}")

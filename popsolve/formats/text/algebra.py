@@ -9,7 +9,8 @@ from popsolve.formats.text import limits
 from popsolve.formats.text.arithmetic import Arithmetic
 from popsolve.formats.text.faults import Fault
 from popsolve.model.expansion import expand
-from popsolve.model.expression import Node, Power, Quotient, Sum, is_unit, joined, names_in, raised, times
+from popsolve.model.expression import Node, Power, Quotient, Sum, functions_in, is_unit, joined, names_in, raised, times
+from popsolve.model.functions import FUNCTIONS, POWER, VARIABLE_POWER, applied
 from popsolve.model.numbers import Rounded, nearest
 from popsolve.model.polynomial import Polynomial
 from popsolve.runtime.limits import spend
@@ -36,8 +37,9 @@ _Extent = tuple[int, int, float]
 class Algebra:
     """Counts the work for one model. An operation may change its first operand, which must not be used again."""
 
-    def __init__(self, numbers: Arithmetic) -> None:
-        self.numbers = numbers
+    def __init__(self, numbers: Arithmetic, functions: bool = True) -> None:
+        """A model that is read in exact numbers is for a certificate, and may have no `functions`."""
+        self.numbers, self.functions, self._has_functions = numbers, functions and not numbers.exact, False
         self.steps = self._reported = 0
         self.terms = 0
         self._extents: dict[Node, _Extent] = {}
@@ -56,6 +58,8 @@ class Algebra:
         if factor == ():
             return self.numbers.of(coefficient) if self.numbers.exact and coefficient else coefficient
         self._finite_extent(value)
+        if not self._is_polynomial(value):
+            return None
         exact = expand(value)
         if any(exact.numerators):
             return None
@@ -155,6 +159,29 @@ class Algebra:
         self.spend(work)
         return self._noted(raised(base, exponent), (terms, degree * exponent, math.prod([size] * exponent)))
 
+    def allows(self, function: str) -> bool:
+        return self.functions and function in FUNCTIONS
+
+    def apply(self, function: str, *arguments: Sum) -> Sum:
+        """One that it `allows`. It counts as a variable, and its arguments as equations."""
+        self._has_functions, terms = True, sum(self._finite_extent(argument)[0] for argument in arguments)
+        self.terms += terms
+        self.spend(_LONG)
+        return self._noted(applied(function, *arguments), (1, 1, 1.0))
+
+    def real_power(self, base: Sum, exponent: Sum) -> Sum:
+        """For an exponent that is not a whole number of at least 0, and a base or an exponent with a variable."""
+        if (value := self.constant(exponent)) is not None:
+            if abs(value) > limits.DEGREE:
+                raise Fault(f"the exponent is too large: the limit is {limits.DEGREE}")
+            return self.apply(POWER, base, Sum([(value, ())]))
+        if (value := self.constant(base)) is not None and not value > 0:
+            raise Fault(f"a variable exponent needs a positive base, not {float(value):g}")
+        return self.apply(VARIABLE_POWER, base, exponent)
+
+    def _is_polynomial(self, value: Sum) -> bool:
+        return not (self._has_functions and functions_in(value))
+
     def _noted(self, value: Sum, extent: _Extent) -> Sum:
         """A sum of one item, whose node has this extent if it is a new one."""
         if isinstance(node := value.items[0][1], Node) and not isinstance(node, Sum):
@@ -185,7 +212,7 @@ class Algebra:
         """The extent with a sharper count, for terms that coincide. The work of expanding has been allowed already."""
         terms, degree, size = self._finite_extent(value)
         terms = min(terms, math.comb(len(names_in(value)) + degree, degree))
-        if expanding and terms > len(value.items):
+        if expanding and terms > len(value.items) and self._is_polynomial(value):
             self.spend(terms)
             terms = len(expand(value).numerators)
         return terms, degree, size

@@ -73,6 +73,7 @@ IRRATIONAL: dict[str, tuple[int, int, Callable[..., float]]] = {
     **{f"arc{name}": (1, 1, getattr(math, f"a{name}")) for name in ("sin", "cos", "tan")},
     "arctan2": (2, 2, math.atan2),
     "edist": (1, _MANY, math.hypot),
+    "entropy": (1, 1, lambda x: -x * math.log(x) if x else 0.0),
     "errorf": (1, 1, lambda x: math.erfc(-x / math.sqrt(2)) / 2),
     "loggamma": (1, 1, math.lgamma),
     "sigmoid": (1, 1, lambda x: 1 / (1 + math.exp(-x))),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import TypeVar
 
 from popsolve.errors import InputError, NotPolynomialError, Place
@@ -11,6 +12,7 @@ from popsolve.formats.text.arithmetic import Arithmetic
 from popsolve.formats.text.faults import Fault, NotPolynomial, shorten, suggestion
 from popsolve.formats.text.scanner import Scanner
 from popsolve.model.expression import Sum
+from popsolve.model.functions import DIVIDE, NAMED
 from popsolve.model.polynomial import Constraint, Polynomial, Relation
 
 NESTING = 100
@@ -24,12 +26,19 @@ Parsed = TypeVar("Parsed")
 class Parser:
     """Reads the expressions of one problem, whose expansion stays within `limits`. It raises `Fault`.
 
-    With `known`, any other name is an error.
+    With `known`, any other name is an error. `remedy` ends the refusal of a function, where none is allowed.
     """
 
-    def __init__(self, known: Collection[str] | None = None, *, exact: bool = False) -> None:
-        self.numbers = Arithmetic(exact)
-        self._algebra, self._known = Algebra(self.numbers), known
+    def __init__(self, known: Collection[str] | None = None, *, exact: bool = False, remedy: str = "") -> None:
+        self.numbers, self._remedy = Arithmetic(exact), "" if exact else remedy
+        self._algebra, self._known = Algebra(self.numbers, functions=False), known
+
+    def allow_functions(self) -> None:
+        self._algebra, self._remedy = Algebra(self.numbers), ""
+
+    def _need_functions(self, refusal: str, at: int | None = None) -> None:
+        if not self._algebra.functions:
+            raise NotPolynomial(refusal + self._remedy, at)
 
     def polynomial(self, text: str) -> Polynomial:
         self._scanner = Scanner(text, 0)
@@ -81,7 +90,8 @@ class Parser:
             if operator == "*":
                 product = self._located(at, lambda: self._algebra.multiply(product, factor))  # noqa: B023
             elif (divisor := self._algebra.constant(factor)) is None:
-                raise NotPolynomial("division by a variable is not polynomial", at)
+                self._need_functions("division by a variable is not polynomial", at)
+                product = self._located(at, partial(self._algebra.apply, DIVIDE, product, factor))
             elif not divisor:
                 raise Fault("division by zero", at)
             else:
@@ -105,11 +115,13 @@ class Parser:
     def _power(self, base: Sum, exponent: Sum) -> Sum:
         value = self._algebra.constant(exponent)
         if value is None:
-            raise NotPolynomial("a variable in an exponent is not polynomial")
+            self._need_functions("a variable in an exponent is not polynomial")
+            return self._algebra.real_power(base, exponent)
         if value >= 0 and not value % 1:
             return self._algebra.power(base, int(value))
         if (constant := self._algebra.constant(base)) is None:
-            raise NotPolynomial(f"the exponent {float(value):g} is not a whole number of at least 0")
+            self._need_functions(f"the exponent {float(value):g} is not a whole number of at least 0")
+            return self._algebra.real_power(base, exponent)
         return Sum([(self.numbers.power(constant, value), ())])
 
     def _atom(self, depth: int) -> Sum:
@@ -127,12 +139,32 @@ class Parser:
             return Sum([(self._located(at, lambda: self.numbers.parse(raw)), ())])
         name = raw[1:-1] if kind == "string" else raw
         if scanner.token == "(" and (self._known is None or name not in self._known):
-            raise NotPolynomial(f"there are no functions, so {shorten(name)}(...) needs a * or has to go", at)
+            if name not in NAMED or kind == "string":
+                raise NotPolynomial(f"there is no function {shorten(name)}, so its (...) needs a * or has to go", at)
+            self._need_functions(f"{name}(...) is not polynomial", at)
+            return self._located(at, partial(self._call, name, depth + 1))
         if not name or not name.isprintable():
             raise Fault("a name must be printable, and not empty", at)
         if self._known is not None and name not in self._known:
             raise Fault(f"{shorten(name)} is not among the variables{suggestion(name, self._known)}", at)
         return Sum([(1.0, (name,))])
+
+    def _call(self, name: str, depth: int) -> Sum:
+        scanner, arguments = self._scanner, list[Sum]()
+        while scanner.accept("," if arguments else "("):
+            arguments.append(self._sum(depth))
+        if not scanner.accept(")"):
+            raise self._unexpected("an operator or ')'")
+        if len(arguments) != (NAMED[name].arity or len(arguments)):
+            raise Fault(f"{name} takes one argument, not {len(arguments)}")
+        values = [value for argument in arguments if (value := self._algebra.constant(argument)) is not None]
+        if NAMED[name].arity is None and len(arguments) == 1:
+            return arguments[0]
+        if len(values) < len(arguments):
+            return self._algebra.apply(name, *arguments)
+        return Sum(
+            [(-self.numbers.call("entropy", values) if name == "xlogx" else self.numbers.call(name, values), ())]
+        )
 
     @staticmethod
     def _located(at: int, work: Callable[[], Parsed]) -> Parsed:

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import scipy.sparse
 
+from popsolve.model.curves import Curves
 from popsolve.model.expression import Monomial
 from popsolve.model.polynomial import Constraint, Polynomial
 from popsolve.model.problem import POP
@@ -54,11 +55,13 @@ class Linearisation(Record):
     paired_variables: Ints
     pairing_starts: Ints
     pairing_columns: Ints
+    curves: Curves
 
     def __init__(self, pop: POP, cliques: Iterable[Ints] | None = None) -> None:
         """With `cliques`, all products within each have columns, and no others are added."""
         names, count = pop.variables, len(pop.variables)
         super().__init__(count=count, integer=np.array([name in pop.integers for name in names], dtype=bool))
+        self.curves = Curves(pop.links, names)
         self.binary: Bools = self.integer & np.array([pop.interval(name) == (0, 1) for name in names], dtype=bool)
         self._names, self._polynomials, equalities, stated = names, [-pop.objective], [False], [False]
         for constraint in pop.constraints:

@@ -8,6 +8,7 @@ Where terms may cancel, their rounding is the row's leeway.
 
 import math
 
+from popsolve.model.curves import Curves, curve_at, least_excess
 from popsolve.relaxations.linear.columns import Linearisation, product_column
 from popsolve.relaxations.linear.rows import LinearRows
 from popsolve.runtime.compilation import inner, routine
@@ -27,6 +28,9 @@ An equality is multiplied by the variable itself."""
 TRIANGLE = 4
 """1 + uv + uw + vw >= 0, for three variables scaled to [-1, 1]. The variant's bits turn the signs of u and v.
 `index` is the column of uv times the number of variables, plus w."""
+CURVE = 5
+"""A line below the curve `index`, or above it if the variant is odd. It has the secant's slope, or in the variants 2
+and 3 that at the anchor, and is moved until it holds on the whole interval."""
 
 _ROUNDING = 2.0**-50
 """Eight roundings."""
@@ -36,6 +40,8 @@ _VAST = 1e3
 """An interval of more than this many times the size of the best point is not what sets a column's unit."""
 _NARROW = 1e-6
 """Nor is one below this share of its distance from 0."""
+_FLATTEST, _STEEPEST = 1e-30, 1e13
+"""The slopes of a curve that are taken as they are."""
 _FINEST_TRIANGLE = 1e-4
 """On a narrower interval, beside its ends, a triangle inequality is lost in its rounding."""
 
@@ -43,6 +49,11 @@ _FINEST_TRIANGLE = 1e-4
 @inner
 def key_of(family: int, variant: int, index: int) -> int:
     return family + FAMILIES * (variant + VARIANTS * index)
+
+
+@inner
+def has_anchor(key: int) -> bool:
+    return key % FAMILIES == TANGENT or (key % FAMILIES == CURVE and key // FAMILIES % VARIANTS >= 2)
 
 
 @inner
@@ -126,6 +137,29 @@ def _triangle(problem: Linearisation, rows: LinearRows, index: int, variant: int
 
 
 @routine
+def curve_slope(curves: Curves, rows: LinearRows, k: int, variant: int, anchor: float) -> float:
+    """NaN if there is none."""
+    code, p, i, across = curves.codes[k], curves.parameters[k], curves.arguments[k], curves.argument_units[k]
+    if variant & 2:
+        slope = curve_at(code, p, across * anchor, 1)
+    else:
+        a, b = across * rows.lower[i], across * rows.upper[i]
+        slope = (curve_at(code, p, b, 0) - curve_at(code, p, a, 0)) / (b - a)
+    return slope if _FLATTEST < abs(slope) * across / curves.value_units[k] < _STEEPEST else math.nan
+
+
+@routine
+def _line(curves: Curves, rows: LinearRows, k: int, variant: int, anchor: float) -> int:
+    i, across, up = curves.arguments[k], curves.argument_units[k], curves.value_units[k]
+    sign, slope = -1.0 if variant & 1 else 1.0, curve_slope(curves, rows, k, variant, anchor)
+    if not abs(slope) < math.inf:
+        return -1
+    a, b, touching = across * rows.lower[i], across * rows.upper[i], across * anchor if variant & 2 else math.nan
+    rows.sides[rows.count] = least_excess(curves.codes[k], curves.parameters[k], a, b, sign, slope, touching) / up
+    return _put(rows, _put(rows, rows.starts[rows.count], curves.values[k], sign), i, -sign * slope * (across / up))
+
+
+@routine
 def append(problem: Linearisation, rows: LinearRows, key: int, anchor: float) -> bool:
     """False if there is no room, or the box gives no such row."""
     family, variant, index = key % FAMILIES, key // FAMILIES % VARIANTS, key // (FAMILIES * VARIANTS)
@@ -146,6 +180,8 @@ def append(problem: Linearisation, rows: LinearRows, key: int, anchor: float) ->
         top = _multiplied(problem, rows, index, variant)
     elif family == TRIANGLE:
         top = _triangle(problem, rows, index, variant)
+    elif family == CURVE:
+        top = _line(problem.curves, rows, index, variant, anchor)
     else:
         i, j, a, b, sign = problem.left[index], problem.right[index], anchor, anchor + variant, 1.0
         if family == ENVELOPE:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from popsolve.runtime.arrays import Bools, Floats, Ints, floats, ints, offsets
+from popsolve.runtime.arrays import Bools, Floats, Ints, bools, floats, ints, offsets
 from popsolve.runtime.compilation import inner, kernel, routine
 from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.records import Record
@@ -46,6 +46,8 @@ class Splitter(Record):
     own: int
     integer: Bools
     nonlinear: Bools
+    broken: Bools
+    """Whether a curve has a pole or a kink where the variable is 0."""
     groups: int
     group_starts: Ints
     members: Ints
@@ -70,7 +72,7 @@ class Splitter(Record):
         self.members = np.array([k for group in groups for k in group], np.int64)
         self.root_lower, self.root_upper, self.near, self.x, self.blame = (floats(count) for _ in range(5))
         self.history, self.variables, self.scores = new_history(count), ints(_FOUND + 1), floats(_FOUND + 1)
-        self.most_children = max([2, *map(len, groups)])
+        self.broken, self.most_children = bools(count), max([2, *map(len, groups)])
 
 
 def new_history(count: int) -> Floats:
@@ -192,7 +194,9 @@ def cut(splitter: Splitter, lower: Pointer, upper: Pointer, j: int, side: int) -
     low, high, place, tuning = lower[j], upper[j], splitter.x[j], splitter.tuning
     near = min(max(splitter.near[j], low), high)
     reach = 4 * max(1.0, abs(near))
-    if splitter.kind == SPATIAL and high - low > 100 * reach:
+    if splitter.kind == SPATIAL and splitter.broken[j] and low < 0 < high:
+        place = 0.0
+    elif splitter.kind == SPATIAL and high - low > 100 * reach:
         place = near + reach if high - near >= near - low else near - reach
     elif splitter.kind == SPATIAL:
         place = tuning.by_point * place + (1 - tuning.by_point) * (low + high) / 2

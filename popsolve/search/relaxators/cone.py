@@ -17,6 +17,7 @@ from popsolve.runtime.records import Record
 from popsolve.search import work
 from popsolve.search.separators.envelopes import find_envelopes, find_tangents
 from popsolve.search.separators.finds import Finds, adopt, begin
+from popsolve.search.separators.lines import find_lines
 from popsolve.search.separators.stated import find_multiplied
 from popsolve.search.separators.triangles import find_triangles
 from popsolve.search.settings import Tuning
@@ -278,6 +279,7 @@ def _separate(program: ConeProgram, least: float, most: int) -> int:
     finds.most = most
     find_envelopes(finds)
     find_tangents(finds, True)
+    find_lines(finds, True, True)
     find_multiplied(finds)
     adopt(finds)
     find_triangles(finds)

@@ -26,11 +26,11 @@ log = logging.getLogger("popsolve.search")
 
 
 def blocks_of(space: Space) -> list[Ints]:
-    """The nonlinear variables, in as few blocks as the time limit allows. Neighbours stay together."""
+    """The factors of products, in as few blocks as the time limit allows. Neighbours stay together."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
     tuning, problem, count = space.tuning, space.linearisation, len(space.lifted.variables)
-    variables = np.flatnonzero(space.nonlinear[:count])
+    variables = np.flatnonzero(space.multiplied[:count])
     each = tuning.cone_root_share * space.limits.allowed / tuning.cone_root_iterations
     widest = math.sqrt(min(each / work.CONE_CUBE / max(1, len(variables)), tuning.widest_block**2))
     if len(variables) <= widest:
@@ -39,7 +39,7 @@ def blocks_of(space: Space) -> list[Ints]:
     graph = scipy.sparse.csr_array((np.ones(mixed.sum()), (problem.left[mixed], problem.right[mixed])), (count, count))
     order = reverse_cuthill_mckee(graph, symmetric_mode=False).astype(np.int64)
     parts = math.ceil(len(variables) / max(widest, 2))
-    return [np.sort(part) for part in np.array_split(order[space.nonlinear[order]], parts)]
+    return [np.sort(part) for part in np.array_split(order[space.multiplied[order]], parts)]
 
 
 class ConicRelaxator:

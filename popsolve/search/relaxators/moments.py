@@ -94,7 +94,7 @@ class MomentRelaxator:
         space, snapshot = desk.space, order.snapshot
         if space.limits.seconds_left <= 0:
             return Bounded(0.0)
-        restricted = restrict(space.lifted if level.is_lifted else space.pop, box, snapshot.near_in(box))
+        restricted = restrict(space.lifted if level.is_lifted else space.pop, box, snapshot.near_in(box), level.degree)
         if restricted is None:
             return Bounded(0.0)
         options = replace(space.options, threads=order.threads)

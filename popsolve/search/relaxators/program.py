@@ -2,15 +2,18 @@
 
 import math
 
+from popsolve.model.curves import bend_on
 from popsolve.recovery.lagrangian import Lagrangian, combine, least
 from popsolve.relaxations.linear.columns import Linearisation
 from popsolve.relaxations.linear.families import (
+    CURVE,
     ENVELOPE,
     FAMILIES,
     STATED,
     TANGENT,
     VARIANTS,
     append,
+    has_anchor,
     key_of,
     set_box,
 )
@@ -22,6 +25,7 @@ from popsolve.runtime.records import Record
 from popsolve.search.node import BOX
 from popsolve.search.separators.envelopes import find_envelopes, find_tangents
 from popsolve.search.separators.finds import Finds, adopt, begin
+from popsolve.search.separators.lines import find_lines
 from popsolve.search.separators.stated import find_multiplied, find_stated
 from popsolve.search.separators.triangles import find_triangles
 from popsolve.search.settings import Tuning
@@ -45,7 +49,7 @@ _AGES = 16
 _SPARE_ROWS = 3000
 """Room for cuts, beside the problem's rows and the envelopes."""
 _FIRST_TANGENTS = 3
-"""A square starts with so many across its range, and one at the best point."""
+"""A square, or the outer side of a curve, starts with so many across its range, and one at the best point."""
 
 
 class NodeProgram(Record):
@@ -75,7 +79,7 @@ class NodeProgram(Record):
 
     def __init__(self, problem: Linearisation, tuning: Tuning, stop: Ints) -> None:
         products, entries = problem.width - problem.count, int(problem.starts[-1])
-        room = problem.height + 6 * products + _SPARE_ROWS
+        room = problem.height + 6 * products + 16 * problem.curves.count + _SPARE_ROWS
         multiplied = min(2 * len(problem.pairing_columns), 20 * room)
         rows = LinearRows(problem.width, room, 3 * entries + multiplied + 6 * room)
         super().__init__(tuning=tuning, problem=problem, rows=rows, tableau=Tableau(rows, stop))
@@ -98,6 +102,22 @@ def admit(program: NodeProgram, first: int) -> None:
 
 
 @routine
+def _first_lines(program: NodeProgram, k: int) -> None:
+    problem, rows, curves = program.problem, program.rows, program.problem.curves
+    i, across = curves.arguments[k], curves.argument_units[k]
+    bend = bend_on(curves.codes[k], curves.parameters[k], across * rows.lower[i], across * rows.upper[i])
+    centre = min(max(program.near[i], rows.lower[i]), rows.upper[i])
+    left, right = max(rows.lower[i], centre - 3 * rows.units[i]), min(rows.upper[i], centre + 3 * rows.units[i])
+    for above in range(2):
+        if (-bend if above else bend) <= 0:
+            append(problem, rows, key_of(CURVE, above, k), 0.0)
+            continue
+        append(problem, rows, key_of(CURVE, 2 + above, k), centre)
+        for place in range(_FIRST_TANGENTS):
+            append(problem, rows, key_of(CURVE, 2 + above, k), left + (right - left) * (place + 0.5) / _FIRST_TANGENTS)
+
+
+@routine
 def _start_cold(program: NodeProgram) -> None:
     problem, rows = program.problem, program.rows
     for row in range(1, problem.height):
@@ -115,6 +135,8 @@ def _start_cold(program: NodeProgram) -> None:
             append(problem, rows, key_of(TANGENT, 0, p), centre)
             for k in range(_FIRST_TANGENTS):
                 append(problem, rows, key_of(TANGENT, 0, p), left + (right - left) * (k + 0.5) / _FIRST_TANGENTS)
+    for k in range(problem.curves.count):
+        _first_lines(program, k)
     for j in range(problem.width):
         program.tableau.basis.basic[j] = program.tableau.raised[j] = False
     admit(program, 0)
@@ -137,7 +159,7 @@ def restore(program: NodeProgram, lower: Pointer, upper: Pointer, warm: Pointer,
     while place < length:
         key, age, anchor, i = int(warm[place]) // _AGES, int(warm[place]) % _AGES, 0.0, rows.count
         place += 1
-        if key % FAMILIES == TANGENT:
+        if has_anchor(key):
             anchor, place = warm[place], place + 1
         if append(problem, rows, key, anchor):
             basic[problem.width + i], tableau.weights[problem.width + i], program.ages[i] = age > 0, 1.0, age
@@ -160,7 +182,7 @@ def save(program: NodeProgram, warm: Pointer) -> int:
         if key == 0 or not (age <= (tuning.row_age if stated else tuning.cut_age) or (stated and rows.equality[i])):
             continue
         warm[place], place = key * _AGES + age, place + 1
-        if key % FAMILIES == TANGENT:
+        if has_anchor(key):
             warm[place], place = rows.anchors[i], place + 1
     return place
 
@@ -199,6 +221,7 @@ def separate(program: NodeProgram, needed: bool, tangents: bool, cuts: bool) -> 
         find_envelopes(finds)
     if tangents:
         find_tangents(finds, False)
+    find_lines(finds, needed, tangents)
     adopt(finds)
     if cuts:
         finds.most = program.tuning.cuts_each + program.problem.count // 2

@@ -5,12 +5,27 @@ from itertools import chain
 
 import numpy as np
 
+from popsolve.model.curves import Curves, curve_at, starts_at_zero
+from popsolve.model.links import Link
 from popsolve.model.polynomial import Polynomial
 from popsolve.runtime.arrays import Floats, Ints, floats, offsets, position_in_segment, segment_of
 from popsolve.runtime.compilation import inner, kernel, routine
 from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.records import Record
 from popsolve.solvers.kernels.loops import clear
+
+_NEAR_ZERO = 1e-12
+"""A curve that starts at 0 is differentiated no nearer to that than this many units, so its slope stays finite."""
+
+
+class LinkRow(Polynomial):
+    """For `Derivatives`, a link's value less its curve. The terms only give it their places."""
+
+    __slots__ = ("link",)
+
+    def __init__(self, link: Link) -> None:
+        super().__init__({(link.value,): 1.0, (link.argument, link.argument): 1.0})
+        self.link = link
 
 
 class Derivatives(Record):
@@ -39,6 +54,10 @@ class Derivatives(Record):
     pair_places: Ints
     curvatures: Floats
     size: int
+    curves: Curves
+    curve_rows: Ints
+    curve_slopes: Ints
+    curve_pairs: Ints
 
     def __init__(self, polynomials: Sequence[Polynomial], names: Sequence[str]) -> None:
         number, count, height = {name: k for k, name in enumerate(names)}, len(names), len(polynomials)
@@ -70,6 +89,11 @@ class Derivatives(Record):
             floats(len(entries)),
             len(monomials) + len(written) + len(own),
         )
+        linked = {k: p.link for k, p in enumerate(polynomials) if type(p) is LinkRow}
+        self.curves, self.curve_rows = Curves(list(linked.values()), names), np.array(list(linked), np.int64)
+        squares = self.starts[self.curve_rows] + 1
+        self.coefficients[squares], factors = 0.0, self.factor_starts[squares]
+        self.curve_slopes, self.curve_pairs = self.slope_places[factors], self.pair_places[spans[factors]]
 
     def values(self, x: Floats) -> Floats:
         _evaluate(self, x)
@@ -116,6 +140,17 @@ def _derived(functions: Derivatives, x: Pointer, term: int, first: int, second: 
 
 
 @routine
+def _curve(curves: Curves, k: int, x: Pointer, order: int) -> float:
+    place, unit = x[curves.arguments[k]], curves.argument_units[k]
+    place = max(place, _NEAR_ZERO if order else 1e-100) if starts_at_zero(curves.codes[k]) else place
+    return (
+        curve_at(curves.codes[k], curves.parameters[k], unit * place, order)
+        * _power(unit, order)
+        / curves.value_units[k]
+    )  # type: ignore[no-any-return]
+
+
+@routine
 def evaluate(functions: Derivatives, x: Pointer) -> None:
     for i in range(functions.height):
         level, size = 0.0, 1.0
@@ -123,6 +158,8 @@ def evaluate(functions: Derivatives, x: Pointer) -> None:
             value = _derived(functions, x, term, -1, -1)
             level, size = level + value, max(size, abs(value))
         functions.levels[i], functions.sizes[i] = level, size
+    for k in range(functions.curves.count):
+        functions.levels[functions.curve_rows[k]] -= _curve(functions.curves, k, x, 0)
 
 
 @routine
@@ -140,6 +177,11 @@ def differentiate(functions: Derivatives, x: Pointer, weights: Pointer) -> None:
                         curvature = weights[i] * _derived(functions, x, term, factor, other)
                         functions.curvatures[functions.pair_places[pair]] += curvature
                     pair += 1
+    for k in range(functions.curves.count):
+        functions.slopes[functions.curve_slopes[k]] -= _curve(functions.curves, k, x, 1)
+        if weights[functions.curve_rows[k]] != 0:
+            curvature = weights[functions.curve_rows[k]] * _curve(functions.curves, k, x, 2)
+            functions.curvatures[functions.curve_pairs[k]] -= curvature
 
 
 @kernel

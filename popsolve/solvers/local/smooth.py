@@ -11,7 +11,7 @@ from popsolve.model.polynomial import Constraint
 from popsolve.model.problem import POP
 from popsolve.runtime.arrays import Floats, Sparse, largest, offsets
 from popsolve.solvers.local.effort import Effort
-from popsolve.solvers.local.evaluation import Derivatives
+from popsolve.solvers.local.evaluation import Derivatives, LinkRow
 from popsolve.solvers.local.factored import Factored
 from popsolve.solvers.local.iterate import LocalIterate
 from popsolve.solvers.local.kkt import NewtonSystem
@@ -28,7 +28,7 @@ class SmoothProblem:
 
     def __init__(self, pop: POP) -> None:
         scalars = [c for c in pop.constraints if isinstance(c, Constraint) and c.degree]
-        equalities = [c.polynomial for c in scalars if c.relation == "=="]
+        equalities = [c.polynomial for c in scalars if c.relation == "=="] + list(map(LinkRow, pop.links))
         first = [pop.objective, *equalities, *(c.polynomial for c in scalars if c.relation == ">=")]
         matrices = [c for c in pop.constraints if isinstance(c, MatrixConstraint)]
         self.equalities, self.has_matrices = len(equalities), bool(matrices)

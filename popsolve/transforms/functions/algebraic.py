@@ -1,0 +1,113 @@
+"""A model with quotients, roots, abs, min and max as a polynomial one that has exactly its points."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from popsolve.errors import NotPolynomialError
+from popsolve.model import links
+from popsolve.model.expression import Applied, ordered
+from popsolve.model.functions import DIVIDE, POWER, exponent_of
+from popsolve.model.links import Link
+from popsolve.model.notation import number_text
+from popsolve.model.numbers import ratio
+from popsolve.model.polynomial import Constraint, Polynomial
+from popsolve.model.problem import POP, Interval
+from popsolve.transforms.functions.lifter import Ratio
+from popsolve.transforms.functions.skeleton import skeleton_of
+
+_ALGEBRAIC = (DIVIDE, POWER, "sqrt", "abs", "min", "max")
+_HIGHEST = 20
+"""A power p/q takes an equation of a degree of up to |p| + q. No relaxation of a higher one could be solved."""
+_SHOWN, _WIDTH = 5, 60
+"""A summary names so many new variables, each in so many characters."""
+
+
+class Algebraic(NamedTuple):
+    """`added` says what each new variable is."""
+
+    pop: POP
+    added: dict[str, str]
+
+    @property
+    def summary(self) -> str:
+        shown = [
+            f"{name} = {text if len(text) <= _WIDTH else f'{text[:_WIDTH]}...'}" for name, text in self.added.items()
+        ]
+        more = f"; and {len(shown) - _SHOWN} more" if len(shown) > _SHOWN else ""
+        counted = f"{len(shown)} variable{'' if len(shown) == 1 else 's'}"
+        return f"{counted} added to make the model polynomial" + (
+            f": {'; '.join(shown[:_SHOWN])}{more}" if shown else ""
+        )
+
+
+def obstacle(model: POP) -> str | None:
+    """The first function that no polynomial equation can stand for, and where it is."""
+    labelled = [("the objective", model.objective)]
+    labelled += [(f"constraint {c.name or c.id}", p) for c in model.constraints for p in c.polynomials]
+    for label, polynomial in labelled:
+        for node in ordered(polynomial.graph) if polynomial.functions else ():
+            if isinstance(node, Applied) and node.function not in _ALGEBRAIC:
+                return f"{label} has {node.function}"
+            if isinstance(node, Applied) and node.function == POWER:
+                top, bottom = exponent_of(node)
+                if bottom > 1 and max(top, bottom, bottom - top) > _HIGHEST:
+                    return f"{label} has the exponent {number_text(node.arguments[1].items[0][0])}"
+    return None
+
+
+def as_polynomial(model: POP, bounded: bool = True) -> Algebraic:
+    """With `bounded`, the new variables get the bounds that the others' imply."""
+    if found := obstacle(model):
+        raise NotPolynomialError(f"one relaxation needs an algebraic model, and {found}; leave out --order")
+    pop, definitions, _ = skeleton_of(model, set())
+    images: dict[str, Polynomial] = {}
+    added: dict[str, str] = {}
+    constraints = [
+        c for c in pop.constraints if c.role != "definition" or not isinstance(definitions[c.name], Polynomial)
+    ]
+    for name, definition in definitions.items():
+        if isinstance(definition, Polynomial):
+            images[name] = definition.substitute(images)
+        elif isinstance(definition, Ratio):
+            added[name] = repr((definition.dividend / Polynomial.variable(definition.divisor)).substitute(images))
+        else:
+            u = Polynomial.variable(definition.argument)
+            written = (
+                abs(u)
+                if definition.curve == links.ABS
+                else 1 / u
+                if definition.curve == links.RECIPROCAL
+                else u**definition.parameter
+            )
+            added[name] = repr(written.substitute(images))
+            constraints.append(Constraint(_equation(definition), "==", name, role="definition"))
+    for name in images:
+        if pop.interval(name)[0] == 0 and any(
+            link.argument == name and link.curve == links.POWER for link in pop.links
+        ):
+            constraints.append(Constraint(Polynomial.variable(name), ">=", name, role="definition"))
+    bounds = dict(pop.bounds) | (dict(_implied(pop, added)) if bounded else {})
+    lifted = pop.changed(constraints=tuple(constraints), bounds=bounds, links=()).map(lambda p: p.substitute(images))
+    return Algebraic(lifted.without(set(images)), {name: text.replace("'", "") for name, text in added.items()})
+
+
+def _equation(link: Link) -> Polynomial:
+    """With the signs that the skeleton gives both variables, it has no other solutions."""
+    u, w = Polynomial.variable(link.argument), Polynomial.variable(link.value)
+    top, bottom = {links.ABS: (2, 2), links.RECIPROCAL: (-1, 1)}.get(link.curve) or ratio(link.parameter)
+    return w**bottom - u**top if top > 0 else w**bottom * u**-top - 1
+
+
+def _implied(pop: POP, names: dict[str, str]) -> Iterator[tuple[str, Interval]]:
+    from popsolve.model.intervals import implied_box
+
+    box = implied_box(pop)
+    for k, name in enumerate(pop.variables):
+        if box and name in names:
+            lower, upper = (float(end[k]) for end in box)
+            lower, upper = (
+                math.nextafter(lower, -math.inf) if lower else 0.0,
+                math.nextafter(upper, math.inf) if upper else 0.0,
+            )
+            yield name, (lower, upper)
