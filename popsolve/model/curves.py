@@ -55,11 +55,11 @@ def curve_at(code: int, p: float, x: float, order: int) -> float:
     if code == EXP:
         return 1.0 if order == BEND else math.exp(p * x) * (1.0 if order == 0 else p if order == 1 else p * p)
     if code == LOG:
-        return p * (np.log(x) if order == 0 else 1 / x if order == 1 else -1 / (x * x) if order == 2 else -1.0)  # type: ignore[no-any-return]
+        return p * (np.log(x) if order == 0 else 1 / x if order == 1 else -1 / (x * x) if order == 2 else -1.0)
     if code == XLOGX:
         if order == 0:
             return p * x * np.log(x) if x else 0.0
-        return p * (1 + np.log(x) if order == 1 else 1 / x if order == 2 else 1.0)  # type: ignore[no-any-return]
+        return p * (1 + np.log(x) if order == 1 else 1 / x if order == 2 else 1.0)
     if code == POWER:
         if order == BEND:
             return p * (p - 1)

@@ -213,7 +213,7 @@ def written_degree(root: Node) -> int:
 
 
 def substituted(root: Sum, images: Mapping[str, Sum], replaced: Callable[[Applied], Node] | None = None) -> Sum:
-    """The graph with variables replaced by other graphs, all at once, and with functions `replaced`, inner ones first."""
+    """The graph with other graphs for variables, all at once, and with functions `replaced`, inner ones first."""
 
     def image(monomial: Monomial) -> Monomial | Node:
         if images.keys().isdisjoint(monomial):

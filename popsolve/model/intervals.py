@@ -131,9 +131,9 @@ def interval_terms(variables: Sequence[str], problems: Sequence[POP]) -> _Terms:
     objectives = [-p for p in {id(pop.objective): pop.objective for pop in problems}.values()]
     distinct = {(*map(id, c.polynomials), getattr(c, "relation", "")): c for pop in problems for c in pop.constraints}
     constraints = nonnegative_polynomials(problems[0].changed(constraints=tuple(distinct.values())))
-    links = [Polynomial({(link.argument,): 1.0, (link.value,): 1.0}) for link in problems[0].links]
+    links = [Polynomial({(link.argument,): 1.0, (link.value,): 1.0}) for link in problems[-1].links]
     terms = _terms_of([*objectives, *constraints, *links], {name: index for index, name in enumerate(variables)})
-    terms.objectives, terms.curves = len(objectives), Curves(problems[0].links, variables)
+    terms.objectives, terms.curves = len(objectives), Curves(problems[-1].links, variables)
     terms.integer = np.array([name in problems[-1].integers for name in variables], dtype=bool)
     return terms
 

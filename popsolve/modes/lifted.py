@@ -1,6 +1,7 @@
 """One relaxation of a model with algebraic functions: that of the polynomial model which has the same points."""
 
 import logging
+import math
 from dataclasses import replace
 
 from popsolve.model.problem import POP, Point
@@ -29,10 +30,11 @@ def solve_lifted(model: POP, order: int, options: Options, limits: Limits) -> At
     result, best = attempt.result, judged(attempt.result.x)
     minimizers = tuple(found.x for found in map(judged, result.minimizers or ()) if found)
     if result.status == "optimal" and result.bound is not None:
-        if best is None or relative_gap(model, result.bound, best.objective) > options.gap:
+        gap = relative_gap(model, result.bound, best.objective) if best else math.inf
+        if best is None or gap > options.gap:
             message = "the best point of the polynomial model is too near a pole or a root's end; leave out --order"
             result, minimizers = replace(result, status="bounded", message=message), ()
-        elif relative_gap(model, result.bound, best.objective) < 0:
+        elif gap < 0:
             result = replace(result, bound=best.objective)
     is_whole = bool(minimizers) and len(minimizers) == len(result.minimizers or ())
     result = replace(

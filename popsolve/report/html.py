@@ -78,7 +78,7 @@ def _plots(rows: Sequence[Row]) -> list[str]:
     for _, name, gap in open_runs(rows):
         gaps[name].append(gap)
     if gaps:
-        caption = "How many of the searches that were not closed came within each gap. Higher is better."
+        caption = "Of the searches that stayed open, the number whose gap is at most the one on the axis."
         parts += ["<h2>Gaps</h2>", _image(plots.gaps_plot(gaps), "Gaps of the open runs"), _paragraph(caption)]
     return parts
 

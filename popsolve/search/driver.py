@@ -38,6 +38,10 @@ _OWN_SOLVERS = ("builtin", "interior-point", "first-order")
 """The others run in a process of their own, which serves one thread."""
 
 
+def _counted(count: int, thing: str) -> str:
+    return f"{count} {thing}{'' if count == 1 else 's'}"
+
+
 class Search:
     """`bound` is on the presolved problem, and decreases only when a new point refutes what the search has relied on.
 
@@ -107,16 +111,16 @@ class Search:
     def steps(self) -> Iterator[str]:
         """What has been done, in words."""
         if added := len(self.skeleton.definitions):
-            yield f"the functions took {added} more variable{'' if added == 1 else 's'}"
-        yield f"presolve left {len(self.pop.variables)} variables and {len(self.pop.constraints)} constraints"
+            yield f"the functions took {_counted(added, 'more variable')}"
+        left = _counted(len(self.pop.variables), "variable"), _counted(len(self.pop.constraints), "constraint")
+        yield f"presolve left {' and '.join(left)}"
         if self.space is None:
             return
         count, whole, root = len(self.pop.variables), self.space.whole, self.root
         moved = int(((root.lower > whole.lower) | (root.upper < whole.upper))[:count].sum())
-        yield f"intervals and LPs: {moved} variables narrowed, {self._in_words(self._root_bound)}"
+        yield f"intervals and LPs: {_counted(moved, 'variable')} narrowed, {self._in_words(self._root_bound)}"
         for tree in self.trees:
-            nodes = f"{tree.nodes} node{'' if tree.nodes == 1 else 's'}"
-            yield f"{tree.relaxator}: {nodes}, {self._in_words(tree.least)}"
+            yield f"{tree.relaxator}: {_counted(tree.nodes, 'node')}, {self._in_words(tree.least)}"
 
     def _in_words(self, bound: float) -> str:
         if bound >= self.incumbent.cutoff:

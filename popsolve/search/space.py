@@ -21,12 +21,13 @@ from popsolve.search.settings import Tuning
 from popsolve.transforms.integers import reduce_powers
 from popsolve.transforms.lifting import lift
 from popsolve.transforms.presolve import complementarities
+from popsolve.transforms.reciprocals import with_reciprocals
 from popsolve.transforms.squares import with_squares
 from popsolve.transforms.undo import Undo
 
 
 class Space:
-    """`pop` is the presolved problem, `lifted` its quadratic form, and `squared` that with convex forms as squares.
+    """`pop` is the presolved problem, `lifted` its quadratic form, and `squared` that with squares and reciprocals.
 
     Each has the variables of the one before, and then more. Boxes are over the last one's. Kernels return when `stop`
     is set.
@@ -41,7 +42,8 @@ class Space:
         whole = [name for name, monomial in products.items() if pop.integers.issuperset(monomial)]
         bounds = {name: (0.0, 1.0) for name in whole if binaries.issuperset(products[name])}
         self.lifted = lifted.changed(integers=pop.integers.union(whole), bounds={**lifted.bounds, **bounds})
-        self.squared, squares = with_squares(self.lifted)
+        squared, squares = with_squares(self.lifted)
+        self.squared, inverted = with_reciprocals(squared, pop)
         self.count, names = len(self.squared.variables), self.squared.variables
         number = {name: k for k, name in enumerate(names, 1)}
         self._products = encode(products.values(), number, max(1, pop.degree))
@@ -49,6 +51,7 @@ class Space:
             (np.array([number[name] - 1 for (name,) in image.terms]), np.array(list(image.terms.values())))
             for image in _images(squares).values()
         ]
+        self._inverted = [number[name] - 1 for name in inverted]
         self.linearisation = Linearisation(self.squared)
         self.integer = self.linearisation.integer
         factors = [number[name] - 1 for p in self.lifted.polynomials for m in p.terms if len(m) > 1 for name in m]
@@ -78,12 +81,13 @@ class Space:
     def extended(self, box: Box) -> Box:
         """A box of the presolved problem, with ranges for the variables that the other forms add."""
         least, greatest = ranges(self._products, *box)
-        spare = np.full(len(self._forms), np.inf)
+        spare = np.full(len(self._forms) + len(self._inverted), np.inf)
         return Box(np.concatenate([box.lower, least, -spare]), np.concatenate([box.upper, greatest, spare]))
 
     def extended_point(self, w: Floats) -> Floats:
         x = np.nan_to_num(self.extended(Box(w, w)).lower, posinf=0.0, neginf=0.0)
-        x[len(self.lifted.variables) :] = [x[places] @ values for places, values in self._forms]
+        forms = [x[places] @ values for places, values in self._forms]
+        x[len(self.lifted.variables) :] = np.append(forms, 1 / np.maximum(x[self._inverted], 1e-300))
         return np.nan_to_num(x, posinf=0.0, neginf=0.0)
 
 

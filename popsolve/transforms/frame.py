@@ -14,6 +14,7 @@ from popsolve.model.expansion import Line
 from popsolve.model.expression import Sum, ordered
 from popsolve.model.intervals import implied_box
 from popsolve.model.numbers import ratio, rational
+from popsolve.model.polynomial import Polynomial
 from popsolve.model.problem import POP
 from popsolve.runtime.limits import spend
 from popsolve.transforms.definitions import substitute_factors
@@ -32,6 +33,9 @@ _PINNED = 1e-8
 
 _VANISHED = 1e-140
 """Propagation shrinks an interval about 0 until its square underflows, and so leaves it narrower than this."""
+
+_CANCELLING = 1e6
+"""Terms that cancel by more than this leave floats too little for the usual gap."""
 
 _LINKED = 60
 """A link's variables are scaled by at most 2 to this power, so that their units can cause no underflow."""
@@ -93,6 +97,16 @@ def _is_far(centre: Fraction | float, lower: float, upper: float) -> bool:
     return not lower - reach <= centre <= upper + reach
 
 
+def _far_vertices(polynomial: Polynomial) -> dict[str, float]:
+    """The centre of a sum of squares that has been multiplied out, if its constant is nearly all due to that."""
+    terms = polynomial.terms
+    if abs(constant := terms.get((), 0.0)) < _CANCELLING or not math.isfinite(constant):
+        return {}
+    vertices = {m[0]: -value / (2 * terms[m + m]) for m, value in terms.items() if len(m) == 1 and m + m in terms}
+    left = constant + sum(terms[name,] * vertex / 2 for name, vertex in vertices.items())
+    return vertices if abs(left) * _CANCELLING < abs(constant) else {}
+
+
 def _in_natural_units(pop: POP) -> tuple[POP, Undo]:
     """Centre again where the constraints confine a variable far from its origin, and then scale."""
     if contradiction(pop):
@@ -103,7 +117,13 @@ def _in_natural_units(pop: POP) -> tuple[POP, Undo]:
     box = Box(np.where(roomy, box.lower, declared.lower), np.where(roomy, box.upper, declared.upper))
     ends = zip(pop.variables, box.lower.tolist(), box.upper.tolist(), strict=True)
     linked = pop.linked
-    origins = {name: lower for name, lower, upper in ends if _is_far(0.0, lower, upper) and name not in linked}
+    vertices = {name: vertex for polynomial in pop.polynomials for name, vertex in _far_vertices(polynomial).items()}
+    origins = {}
+    for name, lower, upper in ends:
+        if name not in linked and _is_far(0.0, lower, upper):
+            origins[name] = lower
+        elif name not in linked and name not in pop.integers and lower <= vertices.get(name, math.nan) <= upper:
+            origins[name] = vertices[name]
     shift = np.array([origins.get(name, 0.0) for name in pop.variables])
 
     def centre(pop: POP) -> tuple[POP, Undo]:

@@ -9,6 +9,7 @@ from popsolve.model.expression import Monomial
 from popsolve.model.numbers import exact_end, nearest
 from popsolve.model.polynomial import Constraint, Polynomial
 from popsolve.model.problem import POP, UNBOUNDED
+from popsolve.transforms.divisibility import rounded_side
 from popsolve.transforms.integers import round_bounds, whole_bounds
 from popsolve.transforms.objective import minimise, move_and_substitute, objective_variable
 from popsolve.transforms.touching import LARGEST_ROOT, parabola, pin_touching
@@ -74,7 +75,8 @@ def _read_constraints(pop: POP) -> tuple[POP, Undo]:
         kept.append(constraint)
     bounds |= {name: whole_bounds(bounds[name]) for name in integers & bounds.keys()}
     pop = pop.changed(bounds=bounds, integers=frozenset(integers))
-    return pop.changed(constraints=tuple(part for c in kept for part in _vanishing_terms(c, pop))), Undo()
+    parts = (part for c in kept for part in _vanishing_terms(rounded_side(c, pop.integers), pop))
+    return pop.changed(constraints=tuple(parts)), Undo()
 
 
 def _between_roots(constraint: Constraint, name: str) -> tuple[float, float] | None:

@@ -22,6 +22,8 @@ from popsolve.transforms.undo import Undo
 
 _EXACT, _LARGEST = 10, 250
 """Forms in up to so many variables are factored in fractions, and in floats."""
+_EXACT_OBJECTIVE, _NEARLY_SINGULAR = 30, 1e-3
+"""The objective's are in fractions up to this size if they are so near to singular: floats would lose their squares."""
 _NEGLIGIBLE = 1e-7
 """What is left of a form must be below this share of its diagonal. It is then rounding, of the data or the factors."""
 _ROUNDING = 2.0**-53
@@ -48,7 +50,9 @@ class _Writer:
             self.images[name] = Polynomial.expanded(Expansion.of(form))
         return self._names[key]
 
-    def rewritten(self, polynomial: Polynomial, sign: int, is_equality: bool) -> Polynomial | None:
+    def rewritten(
+        self, polynomial: Polynomial, sign: int, is_equality: bool, exact_up_to: int = _EXACT
+    ) -> Polynomial | None:
         """One that is no more than `sign` times the polynomial where it is convex, and equal to it elsewhere.
 
         None if nothing is gained. Forms of the other curvature are taken only if a square has several variables.
@@ -64,7 +68,7 @@ class _Writer:
             if len(names) > _EXACT and not needs_tangents:
                 continue
             if key not in self._factored:
-                self._factored[key] = _factor(names, {m: turn * exact.coefficient(m) for m in monomials})
+                self._factored[key] = _factor(names, {m: turn * exact.coefficient(m) for m in monomials}, exact_up_to)
             if not (factored := self._factored[key]):
                 continue
             squares, deficits, is_exact = factored
@@ -77,7 +81,7 @@ class _Writer:
                 change[monomial] -= deficit
             if not needs_tangents:  # the products' envelopes are still wanted
                 self.links[key] = Constraint(Polynomial.expanded(Expansion.of(change)), "==", role="definition")
-            if len(names) <= _EXACT:
+            if len(names) <= _EXACT or is_exact:
                 self._complete(squares, {(n,): turn * exact.coefficient((n,)) for n in names}, change)
             changes.append(Expansion.of(change).scaled(turn, 1))
         return Polynomial.expanded(added([exact, *changes]).lowest()) if changes else None
@@ -99,7 +103,7 @@ class _Writer:
 def with_squares(pop: POP) -> tuple[POP, Undo]:
     """A relaxation that is the problem but for rounding. As in `lift`, the undo extends a point."""
     writer = _Writer(pop)
-    objective = writer.rewritten(pop.objective, 1, False) or pop.objective
+    objective = writer.rewritten(pop.objective, 1, False, _EXACT_OBJECTIVE) or pop.objective
     constraints: list[AnyConstraint] = []
     for constraint in pop.constraints:
         if isinstance(constraint, Constraint) and constraint.degree == 2:
@@ -133,7 +137,9 @@ def _components(polynomial: Polynomial) -> Iterator[tuple[list[str], list[Monomi
             yield sorted(set(names)), sorted(monomials)
 
 
-def _factor(names: list[str], form: _Terms) -> tuple[list[tuple[Fraction, _Terms]], _Terms, bool] | None:
+def _factor(
+    names: list[str], form: _Terms, exact_up_to: int
+) -> tuple[list[tuple[Fraction, _Terms]], _Terms, bool] | None:
     """Weighted squares and deficits, such that the form is at least the squares less the deficits, and whether the
     squares are all of it. Each square's first variable is its pivot. None if the form is not convex."""
     count, place = len(names), {name: k for k, name in enumerate(names)}
@@ -149,8 +155,9 @@ def _factor(names: list[str], form: _Terms) -> tuple[list[tuple[Fraction, _Terms
     spend(count**3 // (1 if is_exact else 300))
     if not 1e-100 < scale.min() <= scale.max() < 1e100:
         return None
-    if np.linalg.eigvalsh(rounded / np.outer(scale, scale))[0] < -_NEGLIGIBLE:
+    if (least := np.linalg.eigvalsh(rounded / np.outer(scale, scale))[0]) < -_NEGLIGIBLE:
         return None
+    is_exact |= count <= exact_up_to and least < _NEARLY_SINGULAR
     # In floats, a little of the diagonal is held back, to outweigh the rounding of the rest.
     left = matrix if is_exact else rounded - np.diag(8 * count**2 * _ROUNDING * scale**2)
     weights, vectors, pivots = [], [], []

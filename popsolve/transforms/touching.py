@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from popsolve.model.expression import names_in, numbers_in
 from popsolve.model.feasibility import DATA_ROUNDING, looks_rounded
-from popsolve.model.numbers import exact_end, nearest
+from popsolve.model.numbers import exact_end, nearest, rational
 from popsolve.model.polynomial import Constraint
 from popsolve.model.problem import POP
 
@@ -46,6 +46,6 @@ def _touched(constraint: Constraint) -> tuple[str, Fraction] | None:
     vertex, square = parabola(constraint, name)
     if abs(vertex) > LARGEST_ROOT or not -Fraction(DATA_ROUNDING) * vertex**2 <= square <= 0:
         return None
-    numbers, constant = numbers_in(polynomial.graph), abs(nearest(polynomial.exact.coefficient(())))
-    is_meant = not square or (any(map(looks_rounded, numbers)) and constant in map(abs, numbers))
+    numbers, constant = numbers_in(polynomial.graph), abs(polynomial.exact.coefficient(()))
+    is_meant = not square or (any(map(looks_rounded, numbers)) and constant in (abs(rational(n)) for n in numbers))
     return (name, vertex) if is_meant else None

@@ -101,5 +101,5 @@ def contradiction(pop: POP) -> str | None:
     for constraint in pop.constraints:
         if constraint.degree == 0 and not Check(constraint).holds({}):
             label = f"constraint {constraint.name}" if constraint.name else "a constraint"
-            return f"{label} fails whatever the values of the variables that are not fixed"
+            return f"{label} fails for all values that the variables may take"
     return None

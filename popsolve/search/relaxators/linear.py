@@ -28,13 +28,12 @@ def new_explorer(space: Space) -> Explorer:
 
 
 def row_sizes(problem: Linearisation, snapshot: Snapshot) -> Floats:
-    """The most that one term of each row, and then each curve, varies by within the root's box, or near the best point if that is vast."""
+    """The most that a term of each row, and then each curve, varies by in the root's box or near the best point."""
     root, size = snapshot.root, np.maximum(1.0, np.abs(snapshot.near))
     width = np.append(np.minimum(root.upper - root.lower, 100 * size), 1.0)
     terms = np.append(np.abs(problem.values) * (width[problem.left] * width[problem.right])[problem.columns], 0.0)
-    return np.clip(
-        np.append(np.maximum.reduceat(terms, problem.starts[:-1]), width[problem.curves.values]), 1e-100, 1e100
-    )
+    sizes: Floats = np.append(np.maximum.reduceat(terms, problem.starts[:-1]), width[problem.curves.values])
+    return np.clip(sizes, 1e-100, 1e100)
 
 
 def prepared(desk: Desk, snapshot: Snapshot, leaning: bool) -> Explorer:

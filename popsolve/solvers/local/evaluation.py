@@ -143,11 +143,8 @@ def _derived(functions: Derivatives, x: Pointer, term: int, first: int, second: 
 def _curve(curves: Curves, k: int, x: Pointer, order: int) -> float:
     place, unit = x[curves.arguments[k]], curves.argument_units[k]
     place = max(place, _NEAR_ZERO if order else 1e-100) if starts_at_zero(curves.codes[k]) else place
-    return (
-        curve_at(curves.codes[k], curves.parameters[k], unit * place, order)
-        * _power(unit, order)
-        / curves.value_units[k]
-    )  # type: ignore[no-any-return]
+    value: float = curve_at(curves.codes[k], curves.parameters[k], unit * place, order) / curves.value_units[k]
+    return value * _power(unit, order)
 
 
 @routine

@@ -22,7 +22,7 @@ _WORTH = 0.25
 
 
 def enclosure(curve: int, p: float, origin: float, unit: float, low: float, degree: int) -> tuple[Floats, float] | None:
-    """Coefficients of q, and an e with |f(origin + unit * t) - q(t)| <= e for `low` <= t <= 1. None if there is none."""
+    """Coefficients of q, and an e with |f(origin + unit * t) - q(t)| <= e for `low` <= t <= 1, if e is small."""
     t = low + (1 - low) * (1 + np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))) / 2
     blur, width = _ROUNDING * (abs(origin) + unit), unit * (1 - low)
     a, b = origin + unit * low - blur * bool(origin), origin + unit + blur

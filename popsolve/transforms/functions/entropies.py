@@ -12,7 +12,7 @@ from popsolve.transforms.functions.lifter import Lifter
 
 
 def with_entropies(lifter: Lifter, polynomial: Polynomial) -> Polynomial:
-    """An equal polynomial. Of (c u + rest) log u, the first part becomes c (u log u), with c such that little is left."""
+    """An equal polynomial. Of (c u + rest) log u, the first part becomes c (u log u), for a c that leaves little."""
     logarithms = {n: d for n, d in lifter.definitions.items() if isinstance(d, Link) and d.curve == links.LOG}
     if not logarithms or logarithms.keys().isdisjoint(polynomial.variables):
         return polynomial
