@@ -20,7 +20,7 @@ from popsolve.search.incumbent import Incumbent
 from popsolve.search.lattice import Lattice
 from popsolve.search.node import BOUND, box_of
 from popsolve.search.portfolio import Portfolio
-from popsolve.search.propagators.boxes import tightened
+from popsolve.search.propagators.boxes import Tightened, by_linear_rows, tightened
 from popsolve.search.refutation import passes_point, passing_value, refutes
 from popsolve.search.relaxators.linear import LinearRelaxator
 from popsolve.search.relaxators.tangent import bound_by_tangent
@@ -181,6 +181,10 @@ class Search:
         if not self.closed and not self.root.finite[space.nonlinear].all():
             incumbent.from_afar()
             yield
+        if not self.closed:
+            self._adopt(
+                by_linear_rows(self.root, self.snapshot(), desk, self._tuning.bare_share * self._limits.allowed)
+            )
         tighten(portfolio, self._tuning.root_rounds)
         while not self.closed and not self.diverged:
             yield
@@ -279,12 +283,16 @@ class Search:
         is_open = not self.root.finite[desk.space.nonlinear].all()
         allowance = (tuning.open_allowance if is_open else tuning.root_allowance) + tuning.root_share / 2 * self.work
         found = tightened(self.root, self.snapshot(), desk, allowance if rounds > 1 or is_open else 0.0, rounds)
-        self._root_work, self.linear_programs = self._root_work + found.work, self.linear_programs + found.programs
-        self._root_bound = math.inf if found.box is None else max(self._root_bound, found.bound)
-        self.root, linear.leaning = found.box or self.root, found.leaning
+        self._adopt(found)
+        linear.leaning = found.leaning
         portfolio.programs_work = found.solved and found.bound > -math.inf
         if found.point is not None and rounds > 1:
             self.incumbent.near(found.point, search=not self.trees and not self.closed)
+
+    def _adopt(self, found: Tightened) -> None:
+        self._root_work, self.linear_programs = self._root_work + found.work, self.linear_programs + found.programs
+        self._root_bound = math.inf if found.box is None else max(self._root_bound, found.bound)
+        self.root = found.box or self.root
 
     def _close_root(self, desk: Desk) -> None:
         """Bound the variables that the expansion leaves open, by the model as it is written."""

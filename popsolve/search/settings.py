@@ -151,8 +151,12 @@ class Tuning(Record):
     """The work for that."""
     open_allowance: float = 0.2
     """The same while a nonlinear variable is unbounded, which no other part copes with as well."""
+    bare_from: int = 100
+    """With so many variables to tighten, the linear constraints get a round to themselves first."""
+    bare_share: float = 0.05
+    """The share of the time limit that this may take."""
     root_share: float = 0.1
-    """It is repeated after a better point, while it has had less than this share of the work."""
+    """Tightening is repeated after a better point, while it has had less than this share of the work."""
     better: float = 1e-4
     """A point counts as better for that, and for a heuristic's record, if it gains this share."""
 

@@ -6,6 +6,7 @@ They are only chosen here. The change itself is exact, so a poor choice can cost
 import math
 from collections import Counter, defaultdict
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from popsolve.transforms.definitions import substitute_factors
 from popsolve.transforms.dominance import substitute_singletons
 from popsolve.transforms.float_range import within_floats
 from popsolve.transforms.presolve import presolve
+from popsolve.transforms.reciprocals import invertible
 from popsolve.transforms.undo import Undo, chain
 from popsolve.transforms.units import unit_exponents
 from popsolve.transforms.variables import contradiction, move
@@ -49,10 +51,12 @@ def normalise(model: POP, *, for_search: bool = False) -> tuple[POP, Undo]:
 
     `for_search` also drops points that others are as good as.
     """
-    linked = model.linked
-    centres = {name: Line.of(centre, 1) for name, centre in written_centres(model).items() if name not in linked}
+    held = model.linked | (invertible(model) if for_search else set())
+    centres = {name: Line.of(centre, 1) for name, centre in written_centres(model).items() if name not in held}
     reductions = [substitute_singletons, substitute_factors] if for_search else []
-    return chain(model, [lambda pop: presolve(pop, centres), *reductions, _in_natural_units, within_floats])
+    return chain(
+        model, [lambda pop: presolve(pop, centres), *reductions, partial(_in_natural_units, held=held), within_floats]
+    )
 
 
 def written_centres(pop: POP) -> dict[str, Fraction]:
@@ -107,8 +111,8 @@ def _far_vertices(polynomial: Polynomial) -> dict[str, float]:
     return vertices if abs(left) * _CANCELLING < abs(constant) else {}
 
 
-def _in_natural_units(pop: POP) -> tuple[POP, Undo]:
-    """Centre again where the constraints confine a variable far from its origin, and then scale."""
+def _in_natural_units(pop: POP, held: set[str]) -> tuple[POP, Undo]:
+    """Centre again where the constraints confine a variable far from its origin, unless it is `held`. Then scale."""
     if contradiction(pop):
         return pop, Undo()
     declared = Box.of(pop)
@@ -116,13 +120,12 @@ def _in_natural_units(pop: POP) -> tuple[POP, Undo]:
     roomy = box.upper - box.lower > _PINNED * np.abs(box.lower) + _VANISHED
     box = Box(np.where(roomy, box.lower, declared.lower), np.where(roomy, box.upper, declared.upper))
     ends = zip(pop.variables, box.lower.tolist(), box.upper.tolist(), strict=True)
-    linked = pop.linked
     vertices = {name: vertex for polynomial in pop.polynomials for name, vertex in _far_vertices(polynomial).items()}
     origins = {}
     for name, lower, upper in ends:
-        if name not in linked and _is_far(0.0, lower, upper):
+        if name not in held and _is_far(0.0, lower, upper):
             origins[name] = lower
-        elif name not in linked and name not in pop.integers and lower <= vertices.get(name, math.nan) <= upper:
+        elif name not in held and name not in pop.integers and lower <= vertices.get(name, math.nan) <= upper:
             origins[name] = vertices[name]
     shift = np.array([origins.get(name, 0.0) for name in pop.variables])
 
@@ -131,7 +134,7 @@ def _in_natural_units(pop: POP) -> tuple[POP, Undo]:
 
     def scale(pop: POP) -> tuple[POP, Undo]:
         exponents = unit_exponents(pop, Box(box.lower - shift, box.upper - shift))
-        exponents |= {name: max(-_LINKED, min(exponents[name], _LINKED)) for name in linked & exponents.keys()}
+        exponents |= {name: max(-_LINKED, min(exponents[name], _LINKED)) for name in pop.linked & exponents.keys()}
         return move(pop, {name: Line.of(0, Fraction(2) ** k) for name, k in exponents.items() if k})
 
     return chain(pop, [centre, scale])

@@ -9,8 +9,8 @@ from popsolve.model.box import Box
 from popsolve.runtime.arrays import Bools, Floats
 from popsolve.search import work
 from popsolve.search.node import box_of, root_node
-from popsolve.search.propagators.programs import DOUBTFUL, EMPTY
-from popsolve.search.relaxators.explorer import Explorer, relax_root, tighten_root
+from popsolve.search.propagators.programs import DOUBTFUL, EMPTY, SEPARATIONS
+from popsolve.search.relaxators.explorer import Explorer, bare_root, relax_root, tighten_root
 from popsolve.search.relaxators.linear import open_proof, prepared
 from popsolve.search.tasks import Desk, Snapshot
 from popsolve.solvers.simplex.tableau import FAILED, UNFINISHED
@@ -68,6 +68,29 @@ def tightened(box: Box, snapshot: Snapshot, desk: Desk, allowance: float, rounds
     return found
 
 
+def by_linear_rows(box: Box, snapshot: Snapshot, desk: Desk, allowance: float) -> Tightened:
+    """The bounds that the linear constraints alone imply. On a large problem, their LP is far the cheaper one.
+
+    A variable in a single one of them is left to intervals.
+    """
+    space, problem = desk.space, desk.space.linearisation
+    is_linear = (problem.product_starts == problem.starts[1:]) & (np.arange(problem.height) > 0)
+    rows = np.bincount(problem.matrix[np.flatnonzero(is_linear)].indices, minlength=space.count)
+    wanted = np.flatnonzero((rows > 1) & space.nonlinear & ~space.integer & box.finite & (box.lower < box.upper))
+    if len(wanted) < space.tuning.bare_from:
+        return Tightened(box, work=0.0)
+    explorer, node, found = prepared(desk, snapshot, False), root_node(box, -math.inf), Tightened(box)
+    tightener, counted, solves = explorer.tightener, explorer.operations, explorer.program.solves
+    bare_root(explorer, node)
+    tightener.variables[: len(wanted)], tightener.count, tightener.separations = wanted[::-1], len(wanted), 0
+    explorer.cutoff, explorer.snapshot = math.inf, None
+    alive, tightener.separations = _by_programs(explorer, node, allowance, found), SEPARATIONS
+    found.box = desk.sweep.narrow(box_of(node, space.count), snapshot.cutoff) if alive else None
+    found.work += work.OPERATION * (explorer.operations - counted)
+    found.programs = explorer.program.solves - solves
+    return found
+
+
 def _relaxed(explorer: Explorer, node: Floats, found: Tightened, allowance: float) -> float:
     operations = work.operations_in(max(allowance, explorer.tuning.longest_program))
     program, box = explorer.program, box_of(node, explorer.splitter.count)
@@ -90,8 +113,8 @@ def _by_programs(explorer: Explorer, node: Floats, allowance: float, found: Tigh
     program, tightener, box = explorer.program, explorer.tightener, box_of(node, explorer.splitter.count)
     ending = tighten_root(explorer, node, 1 + work.operations_in(allowance))
     while ending == DOUBTFUL:
-        turn = tightener.turn - 1
-        j, sign, side = int(tightener.variables[turn // 2]), -1 if turn % 2 else 1, turn % 2
+        side, place = divmod(tightener.turn - 1, tightener.count)
+        j, sign = int(tightener.variables[place]), -1 if side else 1
         bound, spent = open_proof(program, j, sign)
         found.work, program.until = found.work + spent, program.until - work.operations_in(spent)
         if bound > sign * box[1 - side][j] or bound == math.inf:

@@ -22,18 +22,22 @@ DONE, EMPTY, DOUBTFUL = range(3)
 
 _WIDEST = 1e9
 """A wider interval counts as this, when a solution's distance from a bound is measured."""
-_SEPARATIONS = 3
+SEPARATIONS = 3
 """Rounds of separation for one bound. The rows stay for the next."""
 
 
 class Tightener(Record):
-    """The first `count` of `variables` are minimised and maximised. `turn` counts those bounds, as they are done."""
+    """The first `count` of `variables` are minimised, and then maximised. `turn` counts those bounds, as they are done.
+
+    Neighbours often have their least values at nearly the same point, which saves most pivots.
+    """
 
     program: NodeProgram
     sweep: Sweep
     variables: Ints
     count: int
     turn: int
+    separations: int = SEPARATIONS
     met: Bools
     costs: Floats
 
@@ -72,8 +76,8 @@ def _note_met(tightener: Tightener) -> None:
     for k in range(tightener.count):
         j = tightener.variables[k]
         close = tightener.program.tuning.met * min(rows.upper[j] - rows.lower[j], _WIDEST)
-        tightener.met[2 * k] |= z[j] - rows.lower[j] <= close
-        tightener.met[2 * k + 1] |= rows.upper[j] - z[j] <= close
+        tightener.met[k] |= z[j] - rows.lower[j] <= close
+        tightener.met[tightener.count + k] |= rows.upper[j] - z[j] <= close
 
 
 @routine
@@ -96,7 +100,7 @@ def by_programs(tightener: Tightener, lower: Pointer, upper: Pointer) -> int:
     program, costs, fresh = tightener.program, tightener.costs, True
     while tightener.turn < 2 * tightener.count and operations(program) < program.until:
         turn, tightener.turn = tightener.turn, tightener.turn + 1
-        j, sign = tightener.variables[turn // 2], -1.0 if turn % 2 else 1.0
+        j, sign = tightener.variables[turn % tightener.count], -1.0 if turn >= tightener.count else 1.0
         if tightener.met[turn]:
             continue
         if fresh:  # the basis suits no costs yet, and with none it is only made feasible
@@ -104,11 +108,11 @@ def by_programs(tightener: Tightener, lower: Pointer, upper: Pointer) -> int:
         costs[j] = sign
         if program.status == OPTIMAL:
             run(program, costs, math.inf, False)
-        for k in range(_SEPARATIONS + 1):
+        for k in range(tightener.separations + 1):
             if program.status != OPTIMAL:
                 break
             read_point(program.tableau, program.z)
-            if k == _SEPARATIONS or not separate(program, True, k == 0, False):
+            if k == tightener.separations or not separate(program, True, k == 0, False):
                 _note_met(tightener)
                 break
             run(program, costs, math.inf, True)
@@ -117,7 +121,7 @@ def by_programs(tightener: Tightener, lower: Pointer, upper: Pointer) -> int:
         costs[j] = 0.0
         if bound == -math.inf and not tightener.met[turn] and program.lagrangian.is_open:
             return DOUBTFUL
-        low, high = (-math.inf, -bound) if turn % 2 else (bound, math.inf)
+        low, high = (-math.inf, -bound) if sign < 0 else (bound, math.inf)
         if bound == math.inf or not impose(tightener.sweep, lower, upper, j, low, high):
             return EMPTY
         if program.status == INFEASIBLE:

@@ -35,7 +35,16 @@ from popsolve.search.propagators.programs import (
     by_reduced_costs,
     impose,
 )
-from popsolve.search.relaxators.program import NodeProgram, operations, relax, restore, save, separate, warm_part
+from popsolve.search.relaxators.program import (
+    NodeProgram,
+    operations,
+    relax,
+    restore,
+    save,
+    separate,
+    start_bare,
+    warm_part,
+)
 from popsolve.search.settings import Tuning
 from popsolve.solvers.kernels.loops import copy
 from popsolve.solvers.kernels.native import peek
@@ -288,6 +297,11 @@ def relax_root(explorer: Explorer, node: Floats, allowance: int) -> None:
     restore(program, at(node, BOX), at(node, BOX + count), at(node, 0), 0)
     program.until = operations(program) + allowance
     relax(program, explorer.cutoff, tuning.most_rounds, tuning.round_gain, True)
+
+
+@kernel
+def bare_root(explorer: Explorer, node: Floats) -> None:
+    start_bare(explorer.program, at(node, BOX), at(node, BOX + explorer.splitter.count))
 
 
 @kernel

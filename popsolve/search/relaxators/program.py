@@ -167,6 +167,20 @@ def restore(program: NodeProgram, lower: Pointer, upper: Pointer, warm: Pointer,
 
 
 @routine
+def start_bare(program: NodeProgram, lower: Pointer, upper: Pointer) -> None:
+    """Set the program up with only the rows that have no products."""
+    problem = program.problem
+    set_box(problem, program.rows, lower, upper, program.near)
+    for row in range(1, problem.height):
+        if problem.product_starts[row] == problem.starts[row + 1]:
+            append(problem, program.rows, key_of(STATED, 0, row), 0.0)
+    for j in range(problem.width):
+        program.tableau.basis.basic[j] = program.tableau.raised[j] = False
+    admit(program, 0)
+    program.has_point = 0
+
+
+@routine
 def save(program: NodeProgram, warm: Pointer) -> int:
     """Write the basis, and the rows that have not been slack for too long. Return the length of that."""
     rows, tableau, tuning, basic = program.rows, program.tableau, program.tuning, program.tableau.basis.basic
