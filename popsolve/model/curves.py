@@ -53,7 +53,7 @@ class Curves(Record):
 def curve_at(code: int, p: float, x: float, order: int) -> float:
     """The value, one of the first two derivatives, or the `BEND`. At the ends of a domain it is their limit."""
     if code == EXP:
-        return 1.0 if order == BEND else math.exp(p * x) * (1.0 if order == 0 else p if order == 1 else p * p)
+        return 1.0 if order == BEND else math.exp(x)
     if code == LOG:
         return p * (np.log(x) if order == 0 else 1 / x if order == 1 else -1 / (x * x) if order == 2 else -1.0)
     if code == XLOGX:
@@ -98,7 +98,7 @@ def derivative_bound(code: int, p: float, a: float, b: float, order: int) -> flo
     nearest, factorial = max(a, -b, 0.0), math.factorial
     try:
         if code == EXP:
-            return abs(p) ** order * math.exp(max(p * a, p * b))
+            return math.exp(b)
         if code in (LOG, XLOGX):
             return abs(p) * factorial(order - 1 - (code == XLOGX)) / max(a, 0.0) ** (order - (code == XLOGX))
         if code == POWER:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 EXP, LOG, XLOGX, POWER, RECIPROCAL, ABS, SIN, COS, TANH, ARCTAN, NORMAL = range(11)
-"""The curves f. With the parameter p, the first four are exp(pu), p log u, p u log u and u^p, the last for u >= 0."""
+"""The curves f. With the parameter p, the second to the fourth are p log u, p u log u and u^p, all for u >= 0."""
 
 
 class Link(NamedTuple):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from fractions import Fraction
 from functools import partial, reduce
 
 from popsolve.model import links
@@ -11,9 +10,6 @@ from popsolve.model.links import Link
 from popsolve.model.numbers import nearest
 from popsolve.model.polynomial import Polynomial
 from popsolve.transforms.functions.lifter import Lifter, Ratio
-
-_WELL_FROM_ONE = 0.25
-"""The logarithm of a constant base is rounded as a parameter may be, unless the base is nearer to 1 than this."""
 
 
 def _curve(curve: int, parameter: float = 1.0) -> Callable[[Lifter, Polynomial], Polynomial]:
@@ -37,7 +33,7 @@ def _logarithm(factor: float, lifter: Lifter, x: Polynomial) -> Polynomial:
         dividend, divisor = nearest(scale) * definition.dividend, Polynomial.variable(definition.divisor)
         if lifter.sign(dividend) == lifter.sign(divisor) == 1:
             return _logarithm(factor, lifter, dividend) - _logarithm(factor, lifter, divisor)
-    if isinstance(definition, Link) and definition.curve == links.EXP and scale == 1 == factor == definition.parameter:
+    if isinstance(definition, Link) and definition.curve == links.EXP and scale == factor == 1:
         return Polynomial.variable(definition.argument)
     return lifter.curve(links.LOG, x, factor)
 
@@ -50,9 +46,6 @@ def _power(lifter: Lifter, x: Polynomial, exponent: Polynomial) -> Polynomial:
 
 
 def _variable_power(lifter: Lifter, x: Polynomial, y: Polynomial) -> Polynomial:
-    base = x.exact.coefficient(())
-    if not x.degree and Fraction(1, 10**300) < base < 10**300 and abs(base - 1) > _WELL_FROM_ONE:
-        return lifter.curve(links.EXP, y, math.log(base))
     if not lifter.least(x) > 0 and not lifter.warnings:
         lifter.warnings.append("a variable exponent needs a positive base, so points where that is 0 are left out")
     return lifter.curve(links.EXP, y * _logarithm(1.0, lifter, x))

@@ -10,6 +10,7 @@ from popsolve.model.links import Link
 from popsolve.model.polynomial import Constraint, Polynomial
 from popsolve.model.problem import POP, UNBOUNDED, Point
 from popsolve.transforms.functions.entropies import with_entropies
+from popsolve.transforms.functions.exponentials import with_joined_exponentials
 from popsolve.transforms.functions.lifter import Definition, Lifter, Ratio
 from popsolve.transforms.functions.rules import RULES
 
@@ -55,7 +56,8 @@ def skeleton_of(model: POP, aliased: set[str]) -> Skeleton:
     def lifted(polynomial: Polynomial) -> Polynomial:
         if not polynomial.functions:
             return polynomial
-        return with_entropies(lifter, Polynomial.written(substituted(polynomial.graph, {}, replaced)))
+        plain = Polynomial.written(substituted(polynomial.graph, {}, replaced))
+        return with_joined_exponentials(lifter, with_entropies(lifter, plain))
 
     stated = tuple(c for c in model.constraints if not (isinstance(c, Constraint) and c.relation == "free"))
     pop = model.changed(constraints=stated).map(lifted)
