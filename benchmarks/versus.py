@@ -74,7 +74,11 @@ def by_popsolve(run: Run) -> dict[str, Any]:
         return unanswered("unsupported", run)
     pop, worst = read_problem(run.path), None
     if result.x:
-        worst = (1.0 if infeasibility(run.path, result.x) else 0.0) if pop.functions else violation(pop, result.x)
+        worst = (
+            (1.0 if infeasibility(run.path.read_text(), result.x) else 0.0)
+            if pop.functions
+            else violation(pop, result.x)
+        )
     return {
         "status": result.status,
         "bound": result.bound,

@@ -9,9 +9,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from popsolve.model.links import ABS, ARCTAN, COS, EXP, LOG, NORMAL, POWER, RECIPROCAL, SIN, TANH, XLOGX, Link
+from popsolve.model.links import (
+    ABS,
+    ARCTAN,
+    COS,
+    EXP,
+    LOG,
+    NORMAL,
+    POWER,
+    RECIPROCAL,
+    SIN,
+    TANH,
+    TIMES_LOG,
+    XLOGX,
+    Link,
+)
 from popsolve.runtime.arrays import Floats, Ints
 from popsolve.runtime.compilation import inner, kernel, routine
+from popsolve.runtime.kernel_types import Pointer
 from popsolve.runtime.records import Record
 
 BEND = 3
@@ -56,7 +71,7 @@ def curve_at(code: int, p: float, x: float, order: int) -> float:
         return 1.0 if order == BEND else math.exp(x)
     if code == LOG:
         return p * (np.log(x) if order == 0 else 1 / x if order == 1 else -1 / (x * x) if order == 2 else -1.0)
-    if code == XLOGX:
+    if code in (XLOGX, TIMES_LOG):
         if order == 0:
             return p * x * np.log(x) if x else 0.0
         return p * (1 + np.log(x) if order == 1 else 1 / x if order == 2 else 1.0)
@@ -89,7 +104,7 @@ def _next_break(code: int, x: float) -> float:
     if code in (SIN, COS):
         place = (np.floor(x / _QUARTER) + 1) * _QUARTER
         return place if place > x else place + _QUARTER  # type: ignore[no-any-return]
-    place = math.exp(-1.0) if code == XLOGX else -math.inf if code in (EXP, LOG, POWER) else 0.0
+    place = math.exp(-1.0) if code in (XLOGX, TIMES_LOG) else -math.inf if code in (EXP, LOG, POWER) else 0.0
     return place if place > x else math.inf
 
 
@@ -99,8 +114,9 @@ def derivative_bound(code: int, p: float, a: float, b: float, order: int) -> flo
     try:
         if code == EXP:
             return math.exp(b)
-        if code in (LOG, XLOGX):
-            return abs(p) * factorial(order - 1 - (code == XLOGX)) / max(a, 0.0) ** (order - (code == XLOGX))
+        if code in (LOG, XLOGX, TIMES_LOG):
+            order -= code != LOG
+            return abs(p) * factorial(order - 1) / max(a, 0.0) ** order
         if code == POWER:
             largest: float = max(max(a, 0.0) ** (p - order), max(b, 0.0) ** (p - order))
             return math.prod(abs(p - k) + ERROR for k in range(order)) * largest
@@ -120,7 +136,16 @@ def derivative_bound(code: int, p: float, a: float, b: float, order: int) -> flo
 
 @inner
 def starts_at_zero(code: int) -> bool:
-    return code in (LOG, XLOGX, POWER)
+    return code in (LOG, XLOGX, TIMES_LOG, POWER)
+
+
+@inner
+def argument_range(curves: Curves, k: int, lower: Pointer, upper: Pointer) -> tuple[float, float]:
+    """That of a link, in the curve's own units. An end that would underflow or overflow is moved outward."""
+    low, high, unit = lower[curves.arguments[k]], upper[curves.arguments[k]], curves.argument_units[k]
+    a, b = min(unit * low, _OVERFLOW), max(unit * high, -_OVERFLOW)
+    a = a if abs(a) > 1 / _OVERFLOW else 0.0 if low >= 0 else -1 / _OVERFLOW
+    return a, b if abs(b) > 1 / _OVERFLOW else 0.0 if high <= 0 else 1 / _OVERFLOW
 
 
 @routine
@@ -165,7 +190,7 @@ def _reach(code: int, p: float, t: float, end: float, sign: float, slope: float)
 
 @routine
 def _least_on_piece(code: int, p: float, a: float, b: float, sign: float, slope: float, t: float) -> float:
-    inside = between(a, b)
+    inside = between(a, b) or a + b
     if slope == 0 or a == b or not sign * curve_at(code, p, inside, BEND) > 0:
         return min(_excess(code, p, a, inside, sign, slope), _excess(code, p, b, inside, sign, slope))
     if not a <= t <= b:
@@ -179,7 +204,7 @@ def _least_on_piece(code: int, p: float, a: float, b: float, sign: float, slope:
     rise, doubt = sign * (own - slope), ERROR * (abs(own) + abs(slope)) + 1 / _OVERFLOW
     to_right = (doubt - rise) * _reach(code, p, t, b, sign, slope) if rise < doubt else 0.0
     to_left = (doubt + rise) * _reach(code, p, t, a, sign, slope) if -rise < doubt else 0.0
-    least = _excess(code, p, t, inside, sign, slope) - (1 + ERROR) * (to_left + to_right) + 0 * own
+    least = _excess(code, p, t, inside, sign, slope) - (1 + ERROR) * (to_left + to_right) - _UNDERFLOW + 0 * own
     return least if least > -math.inf else -math.inf
 
 
@@ -190,7 +215,7 @@ def least_excess(code: int, p: float, a: float, b: float, sign: float, slope: fl
     `touching` is where f has that slope, if that is known, and else NaN.
     """
     a = max(a, 0.0) if starts_at_zero(code) else a
-    if a > b or (a == b == 0 and (code in (LOG, RECIPROCAL) or (code == POWER and p < 0))):
+    if a > b or (a == b == 0 and (code in (LOG, TIMES_LOG, RECIPROCAL) or (code == POWER and p < 0))):
         return math.inf
     if code in (SIN, COS) and not (b - a < 8 * _QUARTER and max(-a, b) < _FURTHEST_WAVE):
         return -math.inf if slope else -1.0

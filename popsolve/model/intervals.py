@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from popsolve.model.box import Box
-from popsolve.model.curves import Curves, first_within, least_excess
+from popsolve.model.curves import Curves, argument_range, first_within, least_excess
 from popsolve.model.expression import Monomial
 from popsolve.model.numbers import LEAST_SURE
 from popsolve.model.polynomial import Constraint, Polynomial
@@ -285,7 +285,8 @@ def _follow(sweep: Sweep, k: int, lower: Pointer, upper: Pointer) -> bool:
     curves = sweep.terms.curves
     code, p, i, j = curves.codes[k], curves.parameters[k], curves.arguments[k], curves.values[k]
     across, up = curves.argument_units[k], curves.value_units[k]
-    a, b, sweep.operations = across * lower[i], across * upper[i], sweep.operations + _CURVE_OPERATIONS
+    a, b = argument_range(curves, k, lower, upper)
+    sweep.operations += _CURVE_OPERATIONS
     low, high = least_excess(code, p, a, b, 1.0, 0.0, 0.0) / up, -least_excess(code, p, a, b, -1.0, 0.0, 0.0) / up
     if low > min(upper[j], 1e308) or high < lower[j]:
         return False

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-EXP, LOG, XLOGX, POWER, RECIPROCAL, ABS, SIN, COS, TANH, ARCTAN, NORMAL = range(11)
-"""The curves f. With the parameter p, the second to the fourth are p log u, p u log u and u^p, all for u >= 0."""
+EXP, LOG, XLOGX, POWER, RECIPROCAL, ABS, SIN, COS, TANH, ARCTAN, NORMAL, TIMES_LOG = range(12)
+"""The curves f. With the parameter p, the second to the fourth are p log u, p u log u and u^p, all for u >= 0.
+`TIMES_LOG` is `XLOGX` without the value at 0."""
 
 
 class Link(NamedTuple):

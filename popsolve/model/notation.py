@@ -92,10 +92,9 @@ class Notation:
             first, second = node.arguments
             if node.function == DIVIDE:
                 return f"{operand(first, _PRODUCT)}/{operand(second, _ATOM)}", _PRODUCT
-            is_whole = second.as_item()[1] == () and ratio(second.as_item()[0])[1] == 1
-            return (self.power if is_whole else self.real_power).format(
-                *(operand(a, _ATOM) for a in node.arguments)
-            ), _POWER
+            value, factor = second.as_item()
+            form = self.power if factor == () and ratio(value)[1] == 1 else self.real_power
+            return form.format(operand(first, _ATOM), operand(second, _ATOM)), _POWER
         assert isinstance(node, Sum)
         words: list[str] = []
         for value, factor in node.items:
@@ -107,7 +106,7 @@ class Notation:
         if len(words) != 1 or words[0].startswith("-"):
             return "".join(words) or "0", _SUM
         value, factor = node.items[0]
-        if is_unit(value) and isinstance(factor, Applied):
+        if is_unit(value) and isinstance(factor, Applied | Sum):
             return known[factor]
         return words[0], _ATOM if is_unit(value) and isinstance(factor, tuple) and len(factor) == 1 else _PRODUCT
 

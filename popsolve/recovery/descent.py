@@ -10,6 +10,7 @@ import numpy as np
 
 from popsolve.model.box import Box
 from popsolve.model.expansion import Line
+from popsolve.model.links import TIMES_LOG
 from popsolve.model.problem import POP
 from popsolve.runtime.arrays import Floats, largest
 from popsolve.runtime.limits import Limits, TimeUp
@@ -30,6 +31,9 @@ _NOISE = 2.0**-49
 
 _JUDGING = 5e-5
 """Seconds for each term that the judging of a point takes. A search leaves that time, or its point would be lost."""
+
+_OFF_ZERO = 1e-10
+"""u log u has no value at 0, and nothing but this distance keeps a search from ending there."""
 
 CLEAN = 1e-8
 """A search that ends with a violation below this has converged."""
@@ -58,6 +62,10 @@ class Descent:
     def __init__(self, pop: POP, limits: Limits, accuracy: float) -> None:
         self.pop, self._limits, self._accuracy = pop, limits, accuracy
         self.box = Box(*np.array([pop.interval(name) for name in pop.variables], np.float64).reshape(-1, 2).T)
+        for link in pop.links:
+            if link.curve == TIMES_LOG and link.argument not in pop.integers:
+                k = pop.variables.index(link.argument)
+                self.box.lower[k] = self.box.lower[k] or _OFF_ZERO * min(1.0, self.box.upper[k])
         self._integer = np.array([name in pop.integers for name in pop.variables], dtype=bool)
         self.terms = sum(len(p.terms) + 5 for p in pop.polynomials)
         self.work = 0.0

@@ -8,7 +8,7 @@ Where terms may cancel, their rounding is the row's leeway.
 
 import math
 
-from popsolve.model.curves import Curves, curve_at, least_excess
+from popsolve.model.curves import Curves, argument_range, curve_at, least_excess
 from popsolve.relaxations.linear.columns import Linearisation, product_column
 from popsolve.relaxations.linear.rows import LinearRows
 from popsolve.runtime.compilation import inner, routine
@@ -154,7 +154,8 @@ def _line(curves: Curves, rows: LinearRows, k: int, variant: int, anchor: float)
     sign, slope = -1.0 if variant & 1 else 1.0, curve_slope(curves, rows, k, variant, anchor)
     if not abs(slope) < math.inf:
         return -1
-    a, b, touching = across * rows.lower[i], across * rows.upper[i], across * anchor if variant & 2 else math.nan
+    a, b = argument_range(curves, k, rows.lower, rows.upper)
+    touching = across * anchor if variant & 2 else math.nan
     rows.sides[rows.count] = least_excess(curves.codes[k], curves.parameters[k], a, b, sign, slope, touching) / up
     return _put(rows, _put(rows, rows.starts[rows.count], curves.values[k], sign), i, -sign * slope * (across / up))
 

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import NamedTuple
 
 from popsolve.errors import NotPolynomialError
 from popsolve.model import links
+from popsolve.model.expansion import Expansion
 from popsolve.model.expression import Applied, ordered
 from popsolve.model.functions import DIVIDE, POWER, exponent_of
 from popsolve.model.links import Link
@@ -81,7 +83,9 @@ def as_polynomial(model: POP, bounded: bool = True) -> Algebraic:
                 else u**definition.parameter
             )
             added[name] = repr(written.substitute(images))
-            constraints.append(Constraint(_equation(definition), "==", name, role="definition"))
+            equation = equation_of(definition, _HIGHEST)
+            assert equation is not None
+            constraints.append(Constraint(equation, "==", name, role="definition"))
     for name in images:
         if pop.interval(name)[0] == 0 and any(
             link.argument == name and link.curve == links.POWER for link in pop.links
@@ -92,10 +96,14 @@ def as_polynomial(model: POP, bounded: bool = True) -> Algebraic:
     return Algebraic(lifted.without(set(images)), {name: text.replace("'", "") for name, text in added.items()})
 
 
-def _equation(link: Link) -> Polynomial:
-    """With the signs that the skeleton gives both variables, it has no other solutions."""
-    u, w = Polynomial.variable(link.argument), Polynomial.variable(link.value)
-    top, bottom = {links.ABS: (2, 2), links.RECIPROCAL: (-1, 1)}.get(link.curve) or ratio(link.parameter)
+def equation_of(link: Link, most: int) -> Polynomial | None:
+    """One of at most this degree. With the signs that the skeleton gives both variables, it has no other solutions."""
+    exponents = {links.ABS: (2, 2), links.RECIPROCAL: (-1, 1), links.POWER: ratio(link.parameter)}
+    top, bottom = exponents.get(link.curve, (0, most + 1))
+    if max(top, bottom, bottom - top) > most:
+        return None
+    u = Polynomial.expanded(Expansion.of({(link.argument,): Fraction(link.argument_unit)}))
+    w = Polynomial.expanded(Expansion.of({(link.value,): Fraction(link.value_unit)}))
     return w**bottom - u**top if top > 0 else w**bottom * u**-top - 1
 
 

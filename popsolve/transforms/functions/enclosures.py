@@ -11,6 +11,7 @@ from popsolve.model.expansion import Lines
 from popsolve.model.links import Link
 from popsolve.model.polynomial import Constraint, Polynomial
 from popsolve.runtime.arrays import Floats
+from popsolve.transforms.functions.algebraic import equation_of
 
 HIGHEST = 8
 """Beyond this degree, a polynomial's coefficients on [0, 1] cancel too far."""
@@ -40,7 +41,13 @@ def enclosure(curve: int, p: float, origin: float, unit: float, low: float, degr
 
 
 def enclosing(link: Link, origin: float, unit: float, low: float, lines: Lines, degree: int) -> Iterator[Constraint]:
-    """In the variables that the `lines` lead to. There the argument is origin + unit * t, for t from `low` to 1."""
+    """In the variables that the `lines` lead to. There the argument is origin + unit * t, for t from `low` to 1.
+
+    An algebraic curve needs no enclosure if its own equation has no higher degree.
+    """
+    if (equation := equation_of(link, degree)) is not None:
+        yield Constraint(equation.along(lines), "==", link.value, role="definition")
+        return
     value, scale = Polynomial({(link.value,): 1.0}).along(lines), link.argument_unit
     for each in sorted({2, min(degree, HIGHEST)}):
         if found := enclosure(link.curve, link.parameter, scale * origin, scale * unit, low, each):

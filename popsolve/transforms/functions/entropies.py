@@ -24,7 +24,7 @@ def with_entropies(lifter: Lifter, polynomial: Polynomial) -> Polynomial:
         link = logarithms[name]
         for form in (lifter.definitions.get(link.argument), Polynomial.variable(link.argument)):
             if isinstance(form, Polynomial) and (multiple := _multiple(factor, form)):
-                entropy = lifter.curve(links.XLOGX, Polynomial.variable(link.argument), link.parameter)
+                entropy = lifter.curve(links.TIMES_LOG, Polynomial.variable(link.argument), link.parameter)
                 polynomial += nearest(multiple) * (entropy - form * Polynomial.variable(name))
                 break
     return polynomial

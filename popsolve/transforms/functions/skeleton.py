@@ -14,7 +14,7 @@ from popsolve.transforms.functions.exponentials import with_joined_exponentials
 from popsolve.transforms.functions.lifter import Definition, Lifter, Ratio
 from popsolve.transforms.functions.rules import RULES
 
-_RESTRICTING = (links.RECIPROCAL, links.POWER, links.XLOGX)
+_RESTRICTING = (links.RECIPROCAL, links.POWER, links.XLOGX, links.TIMES_LOG, links.LOG)
 _INSIDE = 1e-9
 """A start outside a domain, or on a pole, is taken to lie this far inside."""
 
@@ -75,17 +75,14 @@ def skeleton_of(model: POP, aliased: set[str]) -> Skeleton:
 
 
 def _needed(pop: POP, lifter: Lifter) -> set[str]:
-    """The variables that something holds, or whose domains say more than the bounds do.
-
-    A logarithm that has become part of u log u is left out, though that admits u = 0, unless integers may force that.
-    """
+    """The variables that something holds, or that carry a domain. That of log u is also the one of u log u."""
     needed = set[str]().union(*(polynomial.variables for polynomial in pop.polynomials))
+    joined = {d.argument for d in lifter.definitions.values() if isinstance(d, Link) and d.curve == links.TIMES_LOG}
     for name, definition in reversed(lifter.definitions.items()):
         if isinstance(definition, Link):
-            if name in needed or definition.curve in _RESTRICTING or (definition.curve == links.LOG and pop.integers):
+            is_spare = definition.curve == links.LOG and definition.argument in joined
+            if name in needed or (definition.curve in _RESTRICTING and not is_spare):
                 needed |= {name, definition.argument}
-            elif definition.curve == links.LOG:
-                needed.add(definition.argument)
         elif name in needed and isinstance(definition, Ratio):
             needed |= {definition.divisor, *definition.dividend.variables}
         elif name in needed and isinstance(definition, Polynomial):
