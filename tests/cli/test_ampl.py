@@ -159,10 +159,10 @@ def test_pyomo_timed_out(solver):
 
 def test_pyomo_shows_a_refusal(solver, caplog):
     model = hyperbola()
-    model.wave = pyo.Constraint(expr=pyo.sin(model.x) <= 0.5)
+    model.wave = pyo.Constraint(expr=pyo.sinh(model.x) <= 0.5)
     with pytest.raises(ApplicationError):
         solver.solve(model, symbolic_solver_labels=True)
-    assert "in constraint wave: sin of a variable is not polynomial" in caplog.text
+    assert "in constraint wave: sinh of a variable is not supported" in caplog.text
 
 
 def random_model(rng):

@@ -69,7 +69,8 @@ def test_inspect():
     [
         ("x + * y", ["model.gms:3:19"]),
         ("x + w", ["model.gms:3:19", "w"]),
-        ("x + log(y)", ["model.gms:3:19", "def", "log(y)"]),
+        ("x + sinh(y)", ["model.gms:3:19", "def", "sinh(y)"]),
+        ("x + log(y)", ["model.gms", "def", "log", "leave out --order"]),
         ("power(x, 5) + y", ["model.gms", "least valid order is 3"]),
     ],
 )

@@ -88,7 +88,7 @@ def test_expressions(text, expected):
         ('{"a": 1,\n}', "comma", None, None),
         ("[" * 100_000, "nested too deeply", 1, 21),
         (problem(format=None), "not a popsolve problem", 1, 1),
-        (problem(version=2), "reads version 1, not 2", 3, 13),
+        (problem(version=3), "reads versions 1 and 2, not 3", 3, 13),
         (problem(minimise="x"), "did you mean 'minimize'", 9, 14),
         (problem(maximize="x"), "exactly one of", 1, 1),
         (problem(minimize="x +\t\u00e9"), "U+00E9", 8, 20),

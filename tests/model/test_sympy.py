@@ -103,11 +103,8 @@ def test_sos():
 @pytest.mark.parametrize(
     ("constraint", "kind", "message"),
     [
-        (sympy.sin(X) >= 0, NotPolynomialError, "constraint 1: sin of a variable is not polynomial"),
-        (abs(X) <= 1, NotPolynomialError, "Abs of a variable"),
-        (Y / X >= 0, NotPolynomialError, "division by a variable"),
-        (sympy.sqrt(X) >= 0, NotPolynomialError, "the exponent 1/2"),
-        (2**X >= 1, NotPolynomialError, "a variable in an exponent"),
+        (sympy.sinh(X) >= 0, NotPolynomialError, "constraint 1: sinh of a variable is not supported"),
+        (sympy.floor(X) <= 1, NotPolynomialError, "floor of a variable"),
         (sympy.Derivative(X**2, X) >= 0, NotPolynomialError, "call doit()"),
         (Eq(sympy.I * X, 1), InputError, "I is not a real number"),
         (Eq(X, sympy.oo, evaluate=False), InputError, "oo is not a real number"),

@@ -105,7 +105,7 @@ def test_a_higher_order_may_have_a_representation(run):
         (["x^2", "--constraint", "x > 1"], "<constraint 1>:1:3: expected an operator, or one of >=, <= and =="),
         (["x^4", "--order", 1], "the least valid order is 2"),
         ([""], "the text ends"),
-        (["sin(x)"], "there are no functions"),
+        (["sin(x)"], "sin(...) is not polynomial"),
         (["1e300*x^2"], "out of range"),
         (["x^600*y^100*z^100 + 1"], "of memory"),
     ],

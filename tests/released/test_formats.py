@@ -6,10 +6,17 @@ import pytest
 
 from models import ROOT, command, record
 
+RELEASED = ROOT / "tests" / "data" / "released"
 
-@pytest.fixture(params=sorted((ROOT / "tests" / "data" / "released").iterdir()), ids=lambda path: path.name)
-def stored(request):
-    return request.param
+
+@pytest.fixture
+def stored():
+    """Version 1 of all formats. A later folder has only those that changed."""
+    return RELEASED / "1"
+
+
+def test_a_json_problem_with_functions():
+    assert record("solve", RELEASED / "2" / "problem.json")["objective"] == pytest.approx(5)
 
 
 def test_a_config_and_its_baseline(stored, tmp_path):

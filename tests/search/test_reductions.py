@@ -107,3 +107,40 @@ def test_a_lattice_keeps_exactly_the_values_below_a_cutoff():
 def test_a_whole_objective_closes_with_its_bound_at_its_value():
     result = solve(POP(3 * x * y - 2 * x + 0.5, [x + y >= 1], bounds=BOX, integers=["x", "y"]), threads=1)
     assert (result.status, result.bound, result.objective) == ("optimal", -9.5, -9.5)
+
+
+def test_an_equation_that_divisibility_rules_out_needs_no_node(solve):
+    a, b = variables("a b")
+    result = solve(POP(a, [2 * a + 4 * a * b == 1], integers=["a", "b"]))
+    assert result.status == "infeasible" and result.search.nodes == 0
+
+
+def test_an_inequality_in_integers_is_rounded(solve):
+    a, b = variables("a b")
+    assert solve(POP(a + b, [0.2 * a + 0.2 * b >= 0.3], integers=["a", "b"])).bound == pytest.approx(2)
+
+
+def test_a_far_square_that_is_multiplied_out(solve):
+    """The square is at least 0, so b = 0 misses by 1e-4, beside terms of 1e12."""
+    (a, b), centre = variables("a b"), Fraction("1234567.891")
+    side = a * a - 2 * centre * a + centre**2 + Fraction(1, 10**4)
+    assert solve(POP(b, [side <= b], bounds={"b": (0, 1)}, integers=["b"])).objective == 1
+    assert solve(POP(a, [side <= 0])).status == "infeasible"
+
+
+def test_a_singular_sum_of_squares_that_is_multiplied_out(solve):
+    rng, xs = random.Random(0), variables(f"x{k}" for k in range(15))
+    forms = [Polynomial.sum(rng.randint(-4, 4) * (v - k) for k, v in enumerate(xs)) for _ in range(7)]
+    result = solve(POP(Polynomial(Polynomial.sum(form**2 for form in forms).terms)))
+    assert (result.status, result.evidence) == ("optimal", "box") and abs(result.objective) < 1e-6
+
+
+def test_constraints_that_are_linear_in_reciprocals(solve):
+    """The reciprocals are convex in k, and start with 1 and 0.998. So they are at least 1 - 0.002 k."""
+    r = variables(f"r{k:03}" for k in range(150))
+    convex = [a * b + b * c >= 2 * a * c for a, b, c in zip(r, r[1:], r[2:], strict=False)]
+    bounds = {f"r{k:03}": (1, 2) for k in range(150)} | {"r000": (1, 1), "r001": (1, Fraction(1000, 998))}
+    result = solve(POP(Polynomial.sum(r), convex, bounds=bounds, sense="max"))
+    assert result.status == "optimal" and result.objective == pytest.approx(
+        sum(1 / (1 - 0.002 * k) for k in range(150))
+    )

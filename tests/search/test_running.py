@@ -85,9 +85,9 @@ def test_ctrl_c_after_the_first_local_search_keeps_its_point(monkeypatch):
     assert (result.status, result.bound) == ("limit", None) and is_feasible(read_gams(HEAT_EXCHANGERS), result.x)
 
 
-@pytest.mark.parametrize("limit", [2, 4])
+@pytest.mark.parametrize("limit", [2, 3])
 def test_a_local_search_gets_only_a_share_of_the_limit(monkeypatch, limit):
-    """The first may take 15% and each later one 3%. A small model would hide that behind the cap for its size."""
+    """The first may take 40% and each later one 3%. A small model would hide that behind the cap for its size."""
     allowances, polish = [], LocalSearch.polish
 
     def noted(self, point, **keywords):
@@ -100,7 +100,7 @@ def test_a_local_search_gets_only_a_share_of_the_limit(monkeypatch, limit):
     first = max(allowances)
     allowances.clear()
     incumbent.near(np.full(25, 0.5), search=True)
-    assert (first, max(allowances)) == pytest.approx((0.15 * limit, 0.03 * limit))
+    assert (first, max(allowances)) == pytest.approx((0.4 * limit, 0.03 * limit))
 
 
 def test_a_local_search_stops_when_its_allowance_is_spent():

@@ -46,7 +46,7 @@ def test_fixed_and_unused_variables_come_back_in_the_point():
     [
         (POP(x, bounds={"x": (2, 1)}), "bounds of x"),
         (POP(y**2, bounds={"x": (0.2, 0.8)}, integers=["x"], variables="xy"), "bounds of x"),
-        (POP(y**2, [x >= 3], bounds={"x": (1, 1)}), "fails whatever"),
+        (POP(y**2, [x >= 3], bounds={"x": (1, 1)}), "fails for all values"),
     ],
 )
 @pytest.mark.parametrize("order", [1, None])
@@ -85,8 +85,8 @@ def test_polynomial_arithmetic():
 @pytest.mark.parametrize(
     ("mistake", "error", "cause"),
     [
-        (lambda: x / y, NotPolynomialError, "division by y"),
-        (lambda: x**0.5, NotPolynomialError, "exponent"),
+        (lambda: (x / y).degree, NotPolynomialError, "has division"),
+        (lambda: x**math.inf, NotPolynomialError, "exponent"),
         (lambda: x / 0, InputError, "division by zero"),
         (lambda: 0 <= x <= 1, TypeError, "two constraints"),
         (lambda: POP(x, [x]), InputError, "constraint 1"),

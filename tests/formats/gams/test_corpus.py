@@ -31,12 +31,24 @@ def test_counts_are_those_of_the_reference(shared, table, folder, total):
         assert (pop.name, pop.sense) == (row["name"], row["sense"])
 
 
-def test_models_that_are_not_polynomial_are_refused_with_equation_and_term(shared):
+def test_models_with_functions_are_read_but_for_one_with_mod(shared):
+    with (shared / "reference" / "globallib-not-polynomial.csv").open() as table:
+        for row in csv.DictReader(table):
+            file = shared / "corpus" / "globallib-not-polynomial" / f"{row['name']}.gms"
+            if "mod(" in file.read_text():
+                with pytest.raises(NotPolynomialError, match="applies mod to a variable"):
+                    read_gams(file)
+                continue
+            pop = read_gams(file)
+            assert pop.functions and (len(pop.variables), pop.sense) == (int(row["variables"]), row["sense"])
+
+
+def test_for_a_certificate_they_are_refused_with_equation_and_term(shared):
     files = sorted((shared / "corpus" / "globallib-not-polynomial").glob("*.gms"))
     assert files
     for file in files:
         with pytest.raises(NotPolynomialError, match=r"equation e\d+ is not polynomial: the term \S") as caught:
-            read_gams(file)
+            read_gams(file, exact=True)
         place = caught.value.place
         assert file.read_text().split("\n")[place.line - 1] == place.text
         assert place.text[place.column - 1] == caught.value.cause.partition("the term ")[2][0]

@@ -168,10 +168,12 @@ def test_place_and_cause(refusal, marked, cause):
     "term",
     ["log(x)", "sqrt(x + 1)", "1/x", "x**0.5", "x**(-1)", "power(x,-2)", "2**x", "abs(x)", "max(x,1)", "smax(i, w(i))"],
 )
-def test_a_term_that_is_not_polynomial_is_named_with_its_equation(refusal, term):
-    error = refusal(f"{HEAD}Equation f(i); f('b').. speed + {term} =e= 1; e.. x =e= 1;")
-    assert isinstance(error, NotPolynomialError)
-    assert f"equation f(b) is not polynomial: the term {term} " in error.cause
+def test_a_term_that_is_not_polynomial_is_named_with_its_equation_in_an_exact_reading(term):
+    model = f"{HEAD}Equation f(i); f('b').. speed + {term} =e= 1; Model own /f/; Solve own using dnlp minimizing x;"
+    assert parse_gams(model).functions
+    with pytest.raises(NotPolynomialError) as caught:
+        parse_gams(model, exact=True)
+    assert f"equation f(b) is not polynomial: the term {term} " in caught.value.cause
 
 
 def test_the_message_shows_the_line_with_a_caret():

@@ -172,7 +172,17 @@ def test_integers_are_last_in_their_kind(kinds, row, goal, integers):
     ],
     ids=lambda value: "" if "\n" in value else value,
 )
-def test_what_is_not_polynomial_is_refused_by_name(text, message):
+def test_what_is_not_polynomial_is_refused_by_name_in_an_exact_reading(text, message):
+    with pytest.raises(NotPolynomialError) as caught:
+        parse_nl(text, exact=True)
+    assert message in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [(objective("o40 v0"), "in the objective: sinh of a variable is not supported"), (objective("o64"), "piecewise")],
+)
+def test_other_functions_are_refused_by_name(text, message):
     with pytest.raises(NotPolynomialError) as caught:
         parse_nl(text)
     assert message in str(caught.value)
