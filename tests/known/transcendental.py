@@ -1,4 +1,4 @@
-"""Scalar GAMS models with functions, evaluated by mpmath from their text. This shares no code with popsolve."""
+"""Scalar GAMS models with functions, evaluated from their text in decimals and by mpmath."""
 
 import re
 from decimal import Decimal, localcontext
@@ -10,22 +10,23 @@ from known.units import factor, offset
 
 NUMBER = r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 EQUATION = re.compile(r"(\w+) ?\.\.(.*)=([elg])=(.*)")
-ROUNDING = 1e-14
+ROUNDING = Decimal("1e-14")
 """A constraint may fail by what this relative change in each variable would mend."""
 
 
-def real(function):
-    def checked(*arguments):
-        value = function(*arguments)
+def in_decimals(function):
+    def rounded(x):
+        value = function(mpmath.mpf(str(x)))
         if not isinstance(value, mpmath.mpf) or not mpmath.isfinite(value):
-            raise ValueError("outside the domain")
-        return value
+            raise ArithmeticError("outside the domain")
+        return Decimal(str(value))
 
-    return checked
+    return rounded
 
 
-NAMES = {name: real(getattr(mpmath, name)) for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "power")}
-NAMES |= {"sqr": lambda x: x * x, "abs": abs, "errorf": mpmath.ncdf, "mpf": mpmath.mpf, "__builtins__": {}}
+NAMES = {name: in_decimals(getattr(mpmath, name)) for name in ("exp", "log", "log10", "sqrt", "sin", "cos")}
+NAMES |= {"errorf": in_decimals(mpmath.ncdf), "sqr": lambda x: x * x, "power": pow, "abs": abs}
+NAMES |= {"Decimal": Decimal, "__builtins__": {}}
 
 
 def statements(text):
@@ -45,24 +46,28 @@ def bounds_of(text):
     return lower, upper
 
 
-@mpmath.workdps(60)
 def infeasibility(text, x):
+    with mpmath.workdps(60), localcontext(prec=80):
+        return _infeasibility(text, x)
+
+
+def _infeasibility(text, x):
     """Why the point is not feasible, or None. The float that is nearest to a bound stands for the bound."""
     point, (lower, upper) = {}, bounds_of(text)
     for name, value in x.items():
         ends = [lower.get(name.lower(), "-inf"), upper.get(name.lower(), "inf")]
         if not float(ends[0]) <= value <= float(ends[1]):
             return f"{name} is outside its bounds"
-        point[name.lower()] = mpmath.mpf(next((end for end in ends if float(end) == value), value))
+        point[name.lower()] = Decimal(next((end for end in ends if float(end) == value), value))
     for found in filter(None, map(EQUATION.fullmatch, statements(text))):
-        source = re.sub(NUMBER, lambda number: f"mpf('{number[0]}')", f"({found[2]}) - ({found[4]})")
+        source = re.sub(NUMBER, lambda number: f"Decimal('{number[0]}')", f"({found[2]}) - ({found[4]})")
         code = compile(source, found[1], "eval")
         try:
-            value = real(eval)(code, NAMES, point)
-        except (ValueError, ZeroDivisionError):
+            value = eval(code, NAMES, point)
+        except ArithmeticError:
             return f"{found[1]} has no value"
         failure = {"e": abs(value), "l": value, "g": -value}[found[3]]
-        if failure > 1e-40 and failure > reach(code, point, value):
+        if not value.is_finite() or (failure > 1e-40 and failure > reach(code, point, value)):
             return f"{found[1]} fails by {float(failure):.1e}"
     return None
 
@@ -71,8 +76,8 @@ def reach(code, point, value):
     total = 0
     for name in point.keys() & code.co_names:
         try:
-            total += abs(eval(code, NAMES, point | {name: point[name] * (1 + mpmath.mpf(ROUNDING)) + 1e-23}) - value)
-        except (ValueError, ZeroDivisionError):
+            total += abs(eval(code, NAMES, point | {name: point[name] * (1 + ROUNDING) + Decimal("1e-23")}) - value)
+        except ArithmeticError:
             continue
     return total
 
