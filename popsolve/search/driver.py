@@ -54,6 +54,8 @@ class Search:
         smooth, undo = normalise(self.skeleton.pop, for_search=True)
         self.pop, self.undo = chain(smooth, [lambda same: (same, undo), to_vertices])
         self._lattice, self.contradiction = Lattice.of(self.pop), contradiction(self.pop)
+        if self.contradiction and self.skeleton.definitions:  # it may name a variable that the user does not know
+            self.contradiction = "no point satisfies the bounds and the constraints within the functions' domains"
         searched = self.pop.changed(integers=smooth.integers)
         local = LocalSearch(model, limits, options.gap, (searched, self.undo), self.skeleton)
         self.incumbent = Incumbent(local, options.gap, limits, self._lattice)

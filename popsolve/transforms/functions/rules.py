@@ -30,7 +30,10 @@ def _logarithm(factor: float, lifter: Lifter, x: Polynomial) -> Polynomial:
     """That of a quotient of positive things is a difference, whose parts other terms often share or cancel."""
     scale, definition = lifter.definition(x)
     if isinstance(definition, Ratio):
-        dividend, divisor = nearest(scale) * definition.dividend, Polynomial.variable(definition.divisor)
+        dividend, divisor = (
+            Polynomial({(): nearest(scale)}) * definition.dividend,
+            Polynomial.variable(definition.divisor),
+        )
         if lifter.sign(dividend) == lifter.sign(divisor) == 1:
             return _logarithm(factor, lifter, dividend) - _logarithm(factor, lifter, divisor)
     if isinstance(definition, Link) and definition.curve == links.EXP and scale == factor == 1:
