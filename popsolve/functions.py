@@ -4,6 +4,7 @@ Division, other powers and `abs` are operators of `Polynomial`. A function of nu
 """
 
 import math
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -21,7 +22,7 @@ def _apply(name: str, *arguments: Polynomial | float) -> Any:
     result = Polynomial.written(applied(name, *(Polynomial.of(argument).graph for argument in arguments)))
     if any(Polynomial.of(argument).degree_at_most for argument in arguments):
         return result
-    if not math.isfinite(value := result({})):
+    if not math.isfinite(value := result({})) or (abs(value) < sys.float_info.min and name in ("exp", "errorf")):
         raise InputError(f"{name}({', '.join(map(str, arguments))}) is not a real number within the range of floats")
     return value
 

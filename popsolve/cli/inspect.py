@@ -30,7 +30,7 @@ def command(file: str, as_json: bool, **flags: Any) -> None:
     pop = read_problem(file, define=options.define)
     counts = {"variables": len(pop.variables), "equations": len(pop.constraints)}
     record, lines = _functions(pop) if pop.functions else ({"degree": pop.degree}, [])
-    size = unsolved_sdp(pop, options.order, options, file).size if options.order else None
+    size = unsolved_sdp(pop, options.order, options, file, quiet=True).size if options.order else None
     if as_json:
         sdp = {"sdp": asdict(size)} if size else {}
         click.echo(json.dumps({"name": pop.name, "sense": pop.sense, **counts, **record, **sdp}))

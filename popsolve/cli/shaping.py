@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 shaping_flags = option_flags([name for name, spec in SPECS.items() if spec.shapes_sdp] + ["memory_limit"])
 
 
-def unsolved_sdp(pop: POP, order: int, options: Options, file: str) -> SDP:
+def unsolved_sdp(pop: POP, order: int, options: Options, file: str, quiet: bool = False) -> SDP:
+    """Unless `quiet`, it says which variables it has added for the model's functions."""
     from popsolve.building.ordered import build_order
     from popsolve.runtime.compilation import load_kernels
 
@@ -28,7 +29,7 @@ def unsolved_sdp(pop: POP, order: int, options: Options, file: str) -> SDP:
             from popsolve.transforms.functions.algebraic import as_polynomial
 
             pop = (algebraic := as_polynomial(pop)).pop
-            logging.getLogger("popsolve").warning(algebraic.summary)
+            logging.getLogger("popsolve").log(logging.DEBUG if quiet else logging.WARNING, algebraic.summary)
         return build_order(pop, order, options, limits)[0].smallest
     except PopsolveError as error:
         raise error.in_file(file) from None

@@ -21,6 +21,11 @@ _DIGITS = 700
 Decimals and floats are short and stay exact. Only a quotient such as 1/3 takes all the digits.
 """
 
+_FUNCTION_DIGITS = (60, 200, 660)
+"""Those of a function's value, in turn, until the whole is right to `_ACCURACY`."""
+_ACCURACY, _VANISHED = Decimal("1e-20"), Decimal("1e-600")
+_SUMMING = Decimal(f"1e-{_DIGITS - 10}")
+_ERROR_DIGITS = 12
 _FUNCTION_STEPS = 100
 """What a function costs, in the steps that the time limit counts."""
 
@@ -73,12 +78,55 @@ class Evaluation:
 
     def __init__(self, root: Node) -> None:
         self._order = ordered(root)
-        self.degree = written_degree(root)
+        self.degree, self.has_functions = written_degree(root), any(type(node) is Applied for node in self._order)
 
     def value(self, point: ExactPoint) -> Decimal:
-        return self._values(point, {})[self._order[-1]]
+        return self._settled(point, {})[self._order[-1]]
 
-    def _values(self, point: ExactPoint, jets: dict[Node, Jet]) -> dict[Node, Decimal]:
+    def _settled(self, point: ExactPoint, jets: dict[Node, Jet]) -> dict[Node, Decimal]:
+        """The nodes' values, with so many digits for the functions that the root's is right, or else NaN.
+
+        One that the most digits cannot tell from 0, and that is sure to be tiny, is 0.
+        """
+        if not self.has_functions:
+            return self._values(point, jets, 0)
+        root = self._order[-1]
+        for digits in _FUNCTION_DIGITS:
+            values = self._values(point, jets, digits)
+            error = self._error(values, jets, digits)
+            if error <= _ACCURACY * abs(values[root]):
+                return values
+        values[root] = _ZERO if abs(values[root]) + error < _VANISHED else Decimal("nan")
+        return values
+
+    def _error(self, values: dict[Node, Decimal], jets: dict[Node, Jet], digits: int) -> Decimal:
+        """A bound on what the functions' rounding does to the root."""
+        errors: dict[Node, Decimal] = {}
+        share = _ONE.scaleb(-digits)
+        with decimal.localcontext(prec=_ERROR_DIGITS):
+            for node in self._order:
+                own = [errors[operand] for operand in node.operands]
+                if isinstance(node, Applied):
+                    function = FUNCTIONS[node.function]
+                    error = function.change([values[a] for a in node.arguments], own, jets[node]) if any(own) else _ZERO
+                    error += _ZERO if function.shape == "kink" else share * abs(values[node])
+                elif not any(own):
+                    error = _ZERO
+                elif isinstance(node, Sum):
+                    parts = ((decimal_of(c), f) for c, f in node.items if not isinstance(f, tuple))
+                    error = sum((abs(c) * (errors[f] + share * abs(values[f])) for c, f in parts if c), _ZERO)
+                    error += _SUMMING * abs(values[node])
+                elif isinstance(node, Product):
+                    error = abs(values[node.left]) * own[1] + abs(values[node.right]) * own[0] + own[0] * own[1]
+                elif isinstance(node, Power):
+                    error = node.exponent * (abs(values[node.base]) + own[0]) ** (node.exponent - 1) * own[0]
+                else:
+                    assert isinstance(node, Quotient)
+                    error = own[0] / abs(decimal_of(node.divisor))
+                errors[node] = error
+        return errors[self._order[-1]]
+
+    def _values(self, point: ExactPoint, jets: dict[Node, Jet], digits: int) -> dict[Node, Decimal]:
         values: dict[Node, Decimal] = {}
         for node in self._order:
             if isinstance(node, Sum):
@@ -98,7 +146,7 @@ class Evaluation:
                 values[node] = values[node.base] ** node.exponent
             elif isinstance(node, Applied):
                 spend(_FUNCTION_STEPS)
-                jets[node] = FUNCTIONS[node.function].jet(*(values[argument] for argument in node.arguments))
+                jets[node] = FUNCTIONS[node.function].jet(digits, *(values[argument] for argument in node.arguments))
                 values[node] = jets[node][0]
             else:
                 assert isinstance(node, Quotient)
@@ -111,7 +159,7 @@ class Evaluation:
     def slopes(self, point: ExactPoint) -> dict[str, Decimal]:
         """By one sweep from the root down."""
         jets: dict[Node, Jet] = {}
-        values = self._values(point, jets) if len(self._order) > 1 else {}
+        values = self._settled(point, jets) if len(self._order) > 1 else {}
         weights = dict.fromkeys(self._order, _ZERO) | {self._order[-1]: _ONE}
         slopes: dict[str, Decimal] = {}
         for node in reversed(self._order):

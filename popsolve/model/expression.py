@@ -126,8 +126,10 @@ def times(left: Sum, right: Sum) -> Sum:
 
 
 def raised(base: Sum, exponent: int) -> Sum:
-    if exponent < 2:
-        return Sum(list(base.items) if exponent else [(1.0, ())])
+    if exponent == 0:  # functions keep their domains
+        return Sum([(1.0, ()), (0.0, base)] if functions_in(base) else [(1.0, ())])
+    if exponent == 1:
+        return Sum(list(base.items))
     coefficient, factor = base.as_item()
     if isinstance(factor, tuple) and is_unit(coefficient):
         return Sum([(coefficient**exponent, tuple(sorted(factor * exponent)))])

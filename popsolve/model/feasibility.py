@@ -25,6 +25,9 @@ SHORT_REACH = 1e3
 _LEAST_EXPONENT = -200
 """A residual below 10 to this power would underflow in the products of a Newton step."""
 
+_LEAST_RESIDUAL, _NOISE_EXPONENT = 1e-300, -600
+"""One that still underflows counts as the first, unless it is so small as to be the rounding of a quotient."""
+
 _SHORT_DIGITS = 12
 """A number of 15 digits may end in a few zeros, but hardly ever in more than three."""
 
@@ -61,6 +64,7 @@ class Check:
         self._entries = list(map(Evaluation, self._graphs))
         self._size = 1 if isinstance(constraint, Constraint) else len(constraint.entries)
         self.degree = max(entry.degree for entry in self._entries)
+        self._has_functions = any(entry.has_functions for entry in self._entries)
         self.is_matrix = self._relation is None
 
     def holds(self, point: Mapping[str, float], leeway: Mapping[str, float] | None = None) -> bool:
@@ -119,7 +123,10 @@ class Check:
         def gradient() -> dict[str, float]:
             return {name: float(slope / scale if scale else slope) for name, slope in slopes().items()}
 
-        return Residual(float(value / scale if scale else value), self._relation == "==", gradient, self)
+        size = float(value / scale if scale else value)
+        if value and not size and (value.adjusted() > _NOISE_EXPONENT or self._has_functions):
+            size = math.copysign(_LEAST_RESIDUAL, -1 if value < 0 else 1)
+        return Residual(size, self._relation == "==", gradient, self)
 
     @cached_property
     def is_rounded(self) -> bool:

@@ -144,6 +144,7 @@ def _constant(node: Any) -> float:
     """A rational is exact, and a Float stands for the decimal that it prints as. Anything else is rounded."""
     if not node.is_number:
         hint = "; call doit() first" if hasattr(node, "limits") or node.is_Derivative else ""
+        hint = "; declare the symbols real=True" if type(node).__name__ in ("re", "im") else hint
         raise NotPolynomialError(f"{type(node).__name__} of a variable is not supported: {_shown(node)}{hint}")
     if node.is_Pow and node.exp.is_Integer and node.base.is_Rational:  # left unevaluated, as in 3**-1
         node = node.doit()

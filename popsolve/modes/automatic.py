@@ -99,17 +99,20 @@ def _progress_line(search: Search, seconds: float) -> str:
 
 def _status(search: Search, stopped: str | None) -> tuple[Status, str | None]:
     best, bound = search.incumbent.best, search.bound
+    advice = BOUND_THEM + (
+        ", and keep divisors and logarithms' arguments from 0" if search.skeleton.definitions else ""
+    )
     if search.contradicted:
         return "inaccurate", CONTRADICTED
     if search.diverged:
-        return "no_bound", f"the model seems to be unbounded: a local search ran off towards infinity; {BOUND_THEM}"
+        return "no_bound", f"the model seems to be unbounded: a local search ran off towards infinity; {advice}"
     if search.closed:
         reason = search.contradiction or "no part of the variables' space satisfies all constraints"
         return ("optimal", None) if best else ("infeasible", reason)
     value = search.incumbent.value
     left = f"the gap is {(value - bound) / max(1.0, abs(value)):.1e}" if best else "no feasible point was found"
     if bound == -math.inf:
-        left = f"no relaxation gave a bound that can be trusted; if the model is bounded, {BOUND_THEM}"
+        left = f"no relaxation gave a bound that can be trusted; if the model is bounded, {advice}"
     if stopped:
         return "limit", f"{stopped}. {left[0].upper()}{left[1:]}"
     if bound == -math.inf:

@@ -43,6 +43,7 @@ def solve_lifted(model: POP, order: int, options: Options, limits: Limits) -> At
         objective=best.objective if best else None,
         minimizers=minimizers if is_whole else None,
         rank_condition=result.rank_condition if is_whole else None,
+        proved_box=result.proved_box and {algebraic.added.get(n, n): ends for n, ends in result.proved_box.items()},
         warnings=(algebraic.summary, *result.warnings),
     )
     return replace(attempt, result=result)

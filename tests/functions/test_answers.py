@@ -47,7 +47,7 @@ OTHERS = {
     "xlogx at 0": (problem(f.xlogx(x), sense="max", x=(-1, 0.9)), 0),
     "a divergence": (problem(x * f.log(x / y) + y, x=(0.1, 3), y=(0.5, 3)), 0.5 - 0.5 / E),
     "the logarithm of a negative quotient": (problem(f.log(x / y), x=(-3, -1), y=(-2, -1)), math.log(0.5)),
-    "x**x": (problem(x**x, x=(0.01, 3)), E ** (-1 / E)),
+    "x**x": (problem(x**x, x=(0, 3)), E ** (-1 / E)),
     "a constant base": (problem(2**x + 0.5**x, x=(-9, 9)), 2),
     "a long exponent": (problem(x**0.123456789, x=(2, 3)), 2**0.123456789),
     "waves": (problem(f.sin(x) + f.cos(x), x=(-50, 50)), -math.sqrt(2)),
@@ -100,6 +100,7 @@ def test_one_relaxation_of_any_other_is_refused(solve, name):
     [
         problem(x, f.log(x) <= 5, x=(-3, 0)),
         problem(f.sqrt(x - 2), x=(0, 1)),
+        problem(x + f.log(x) ** 0, x=(-2, -1)),
         problem(x + f.log(y) - f.log(y), x=(0, 1), y=(-2, -1)),
         problem(x, x / y <= 1, x=(0, 1), y=(0, 0)),
         problem(y, x / y == 2, x * z == 0, z >= 1, x=(0, 1), y=(-1, 1), z=(0, 2), integers=["x", "y"]),
@@ -108,7 +109,7 @@ def test_one_relaxation_of_any_other_is_refused(solve, name):
         problem(x, f.exp(x) <= -1e-3),
         problem(x, f.sin(x) * f.cos(x) >= 0.51, x=(-9, 9)),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_domains_are_part_of_the_model(solve, pop):
     assert solve(pop, time_limit=30).status == "infeasible"
@@ -185,3 +186,37 @@ def test_public_models_in_their_own_units_and_in_others(solve, shared, name, is_
     result, unit = solve(parse_gams(text), gap=1e-4), max(1, abs(best))
     assert result.status == "optimal" and result.bound <= best + 1e-5 * unit >= result.objective - 1e-4 * unit
     assert infeasibility(text, result.x) is None
+
+
+@pytest.mark.parametrize(
+    ("expression", "place", "value"),
+    [
+        ((f.exp(x) * f.log(1 + f.exp(-x))) ** 2, 187, 1),
+        (f.exp(x**2 / 2) * (1 - f.errorf(x)), 20, scipy.special.erfcx(20 / math.sqrt(2)) / 2),
+        (((1 - f.cos(x)) / x**2) ** 2, 1e-40, 0.25),
+        (f.exp(2 * x) * (1 - f.tanh(x)), 300, 2),
+        (f.log(2 * x) - f.log(x) - f.log(x / 3 + 1), 3, 0),
+        (f.exp(x) * f.log(1 + f.exp(-x)), 3000, math.nan),
+    ],
+)
+def test_a_value_whose_digits_cancel_is_right_or_missing(expression, place, value):
+    assert expression({"x": place}) == pytest.approx(value, rel=1e-14, abs=0, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    "pop",
+    [
+        problem(x, f.exp(x**2 / 2) * (1 - f.errorf(x)) <= 0.01, x=(0, 20)),
+        problem(x, f.tanh(x) >= 1, x=(100, 200)),
+        problem(y, f.exp(-x) <= y, integers="y", x=(800, 900), y=(0, 0)),
+        problem(y, x**100 <= y, integers="y", x=(1e-5, 2e-5), y=(0, 0)),
+    ],
+    ids=range(4),
+)
+def test_no_point_is_taken_that_fails_only_in_far_digits(solve, pop):
+    assert solve(pop, time_limit=0.3).x is None
+
+
+def test_an_identity_between_logarithms_of_integers_holds(solve):
+    pop = problem(z, f.log(x) + f.log(y) == f.log(z), integers=["x", "y", "z"], x=(2, 5), y=(3, 5), z=(1, 30))
+    assert solve(pop).x == {"x": 2, "y": 3, "z": 6}

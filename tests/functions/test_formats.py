@@ -23,7 +23,7 @@ CASES = [  # in Python, in GAMS, in JSON, and the value at (A, B)
     ((x ** (1 / 3)) ** -0.5, "vcPower(x**(1/3), -0.5)", "(x^(1/3))^-0.5", A ** (-1 / 6)),
     (x ** (y - 1) * 2**x, "rPower(x, y-1)*cvPower(2, x)", "x^(y-1)*2^x", A ** (B - 1) * 2**A),
     (f.sqrt(y) + abs(x - y), "sqrt(y)+abs(x-y)", "sqrt(y)+abs(x-y)", math.sqrt(B) + B - A),
-    (f.minimum(x, y, 1) * f.maximum(x, 2), "min(x,y,1)*max(x,2)", "min(x,y,1)*max(x,2)", 2 * A),
+    (f.minimum(x, y, 1) * f.maximum(x, 2), "min(x,y,1,inf)*max(x,2)", "min(x,y,1)*max(x,2)", 2 * A),
     (f.exp(x) ** 2 - f.log(y), "sqr(exp(x))-log(y)", "exp(x)^2-log(y)", math.exp(2 * A) - math.log(B)),
     (f.log2(x) + f.log10(y), "log2(x)+log10(y)", "log2(x)+log10(y)", math.log2(A) + math.log10(B)),
     (f.sin(f.cos(x)) / f.tan(y), "sin(cos(x))/tan(y)", "sin(cos(x))/tan(y)", math.sin(math.cos(A)) / math.tan(B)),
@@ -107,6 +107,8 @@ def test_functions_of_numbers_are_numbers():
         (parse_json, document("sinh(x)"), "no function sinh"),
         (parse_json, document("log(x, y)"), "log takes one argument"),
         (parse_json, document("x + log(0)"), r"log\(0\) is undefined"),
+        (parse_json, document("ln(x)"), "did you mean 'log'"),
+        (parse_json, document("x*exp(-800)"), "underflows"),
         (parse_json, document("x", 3), "reads versions 1 and 2"),
     ],
 )

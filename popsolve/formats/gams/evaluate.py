@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from popsolve.formats.gams.domains import stored
@@ -246,9 +246,7 @@ class Evaluator(Indexing):
                     varying.append(_graph(value))
                 else:
                     best = choose(best, self._constant(value, node.at, node.end, f"applies {name} to variables"))
-            if varying and best != (math.inf if name == "smin" else -math.inf):
-                varying.append(_graph(best))
-            return self.algebra.apply(name[1:], *varying) if len(varying) > 1 else varying[0] if varying else best
+            return self._extreme(name[1:], [*varying, best]) if varying else best
         result: Value = numbers.zero if name == "sum" else numbers.one
         combine = self._add if name == "sum" else self._multiply
         for _ in steps:
@@ -282,9 +280,17 @@ class Evaluator(Indexing):
         if self.algebra.allows("xlogx" if name == "entropy" else name) and any(map(self._varies, values)):
             if name == "entropy":
                 return self._add(numbers.zero, self.algebra.apply("xlogx", _graph(first)), negate=True)
-            return self.algebra.apply(name, *map(_graph, values))
+            if name in ("min", "max"):
+                return self._extreme(name, values)
+            return self.algebra.apply(name, _graph(first))
         reason = f"applies {name} to a variable"
         return numbers.call(name, [self._constant(value, node.at, node.end, reason) for value in values])
+
+    def _extreme(self, name: str, values: Sequence[Value]) -> Value:
+        """The min or the max. An infinite number that cannot be it is left out."""
+        idle = math.inf if name == "min" else -math.inf
+        kept = [_graph(value) for value in values if isinstance(value, Sum) or value != idle]
+        return self.algebra.apply(name, *kept) if len(kept) > 1 else kept[0]
 
     def _varies(self, value: Value) -> bool:
         return isinstance(value, Sum) and self.algebra.constant(value) is None

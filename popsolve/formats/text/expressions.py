@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import TypeVar
@@ -140,7 +141,8 @@ class Parser:
         name = raw[1:-1] if kind == "string" else raw
         if scanner.token == "(" and (self._known is None or name not in self._known):
             if name not in NAMED or kind == "string":
-                raise NotPolynomial(f"there is no function {shorten(name)}, so its (...) needs a * or has to go", at)
+                hint = suggestion({"ln": "log"}.get(name.lower(), name.lower()), NAMED) or "; a product needs its *"
+                raise NotPolynomial(f"there is no function {shorten(name)}{hint}", at)
             self._need_functions(f"{name}(...) is not polynomial", at)
             return self._located(at, partial(self._call, name, depth + 1))
         if not name or not name.isprintable():
@@ -162,9 +164,10 @@ class Parser:
             return arguments[0]
         if len(values) < len(arguments):
             return self._algebra.apply(name, *arguments)
-        return Sum(
-            [(-self.numbers.call("entropy", values) if name == "xlogx" else self.numbers.call(name, values), ())]
-        )
+        value = -self.numbers.call("entropy", values) if name == "xlogx" else self.numbers.call(name, values)
+        if abs(value) < sys.float_info.min and name in ("exp", "errorf"):
+            raise Fault(f"{name}({float(values[0]):g}) underflows")
+        return Sum([(value, ())])
 
     @staticmethod
     def _located(at: int, work: Callable[[], Parsed]) -> Parsed:

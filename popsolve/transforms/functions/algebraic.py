@@ -9,13 +9,13 @@ from popsolve.errors import NotPolynomialError
 from popsolve.model import links
 from popsolve.model.expansion import Expansion
 from popsolve.model.expression import Applied, ordered
-from popsolve.model.functions import DIVIDE, POWER, exponent_of
+from popsolve.model.functions import DIVIDE, POWER, exponent_of, power_of
 from popsolve.model.links import Link
 from popsolve.model.notation import number_text
 from popsolve.model.numbers import ratio
 from popsolve.model.polynomial import Constraint, Polynomial
 from popsolve.model.problem import POP, Interval
-from popsolve.transforms.functions.lifter import Ratio
+from popsolve.transforms.functions.lifter import Definition, Ratio
 from popsolve.transforms.functions.skeleton import skeleton_of
 
 _ALGEBRAIC = (DIVIDE, POWER, "sqrt", "abs", "min", "max")
@@ -68,21 +68,14 @@ def as_polynomial(model: POP, bounded: bool = True) -> Algebraic:
     constraints = [
         c for c in pop.constraints if c.role != "definition" or not isinstance(definitions[c.name], Polynomial)
     ]
+    meanings: dict[str, Polynomial] = {}
     for name, definition in definitions.items():
+        meanings[name] = _meaning(definition).substitute(meanings)
         if isinstance(definition, Polynomial):
             images[name] = definition.substitute(images)
-        elif isinstance(definition, Ratio):
-            added[name] = repr((definition.dividend / Polynomial.variable(definition.divisor)).substitute(images))
-        else:
-            u = Polynomial.variable(definition.argument)
-            written = (
-                abs(u)
-                if definition.curve == links.ABS
-                else 1 / u
-                if definition.curve == links.RECIPROCAL
-                else u**definition.parameter
-            )
-            added[name] = repr(written.substitute(images))
+            continue
+        added[name] = repr(meanings[name])
+        if isinstance(definition, Link):
             equation = equation_of(definition, _HIGHEST)
             assert equation is not None
             constraints.append(Constraint(equation, "==", name, role="definition"))
@@ -93,7 +86,18 @@ def as_polynomial(model: POP, bounded: bool = True) -> Algebraic:
             constraints.append(Constraint(Polynomial.variable(name), ">=", name, role="definition"))
     bounds = dict(pop.bounds) | (dict(_implied(pop, added)) if bounded else {})
     lifted = pop.changed(constraints=tuple(constraints), bounds=bounds, links=()).map(lambda p: p.substitute(images))
-    return Algebraic(lifted.without(set(images)), {name: text.replace("'", "") for name, text in added.items()})
+    return Algebraic(lifted.without(set(images)), added)
+
+
+def _meaning(definition: Definition) -> Polynomial:
+    if isinstance(definition, Polynomial):
+        return Polynomial.expanded(definition.exact)
+    if isinstance(definition, Ratio):
+        return Polynomial.expanded(definition.dividend.exact) / Polynomial.variable(definition.divisor)
+    u = Polynomial.variable(definition.argument)
+    if definition.curve == links.POWER:
+        return Polynomial.written(power_of(u.graph, definition.parameter))
+    return abs(u) if definition.curve == links.ABS else 1 / u
 
 
 def equation_of(link: Link, most: int) -> Polynomial | None:

@@ -9,6 +9,7 @@ from popsolve.model.functions import DIVIDE, POWER, VARIABLE_POWER
 from popsolve.model.links import Link
 from popsolve.model.numbers import nearest
 from popsolve.model.polynomial import Polynomial
+from popsolve.transforms.functions.entropies import with_entropies
 from popsolve.transforms.functions.lifter import Lifter, Ratio
 
 
@@ -51,7 +52,7 @@ def _power(lifter: Lifter, x: Polynomial, exponent: Polynomial) -> Polynomial:
 def _variable_power(lifter: Lifter, x: Polynomial, y: Polynomial) -> Polynomial:
     if not lifter.least(x) > 0 and not lifter.warnings:
         lifter.warnings.append("a variable exponent needs a positive base, so points where that is 0 are left out")
-    return lifter.curve(links.EXP, y * _logarithm(1.0, lifter, x))
+    return lifter.curve(links.EXP, with_entropies(lifter, y * _logarithm(1.0, lifter, x)))
 
 
 RULES: dict[str, Callable[..., Polynomial]] = {

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from popsolve.model import links
-from popsolve.model.expression import Applied, Node, substituted
+from popsolve.model.expression import Applied, Node, Sum, substituted
 from popsolve.model.links import Link
 from popsolve.model.polynomial import Constraint, Polynomial
 from popsolve.model.problem import POP, UNBOUNDED, Point
@@ -50,24 +50,24 @@ def skeleton_of(model: POP, aliased: set[str]) -> Skeleton:
     """The `aliased` variables stay free to be shifted."""
     lifter = Lifter(model, aliased)
 
+    def regrouped(graph: Sum) -> Polynomial:
+        return with_joined_exponentials(lifter, with_entropies(lifter, Polynomial.written(graph)))
+
     def replaced(node: Applied) -> Node:
-        return RULES[node.function](lifter, *map(Polynomial.written, node.arguments)).graph
+        return RULES[node.function](lifter, *map(regrouped, node.arguments)).graph
 
     def lifted(polynomial: Polynomial) -> Polynomial:
-        if not polynomial.functions:
-            return polynomial
-        plain = Polynomial.written(substituted(polynomial.graph, {}, replaced))
-        return with_joined_exponentials(lifter, with_entropies(lifter, plain))
+        return regrouped(substituted(polynomial.graph, {}, replaced)) if polynomial.functions else polynomial
 
     stated = tuple(c for c in model.constraints if not (isinstance(c, Constraint) and c.relation == "free"))
     pop = model.changed(constraints=stated).map(lifted)
     needed = _needed(pop, lifter)
     definitions = {name: definition for name, definition in lifter.definitions.items() if name in needed}
     variables, spare = (*model.variables, *definitions), dict.fromkeys(lifter.definitions.keys() - needed, Polynomial())
+    pop = pop.changed(constraints=(*pop.constraints, *(c for c in lifter.constraints if c.name in needed)))
     pop = pop.map(lambda p: p.substitute(spare)) if spare else pop  # their terms cancel
     pop = pop.changed(
         variables=variables,
-        constraints=(*pop.constraints, *(c for c in lifter.constraints if c.name in needed)),
         bounds={name: lifter.bounds[name] for name in variables if lifter.bounds.get(name, UNBOUNDED) != UNBOUNDED},
         links=tuple(definition for definition in definitions.values() if isinstance(definition, Link)),
     )
