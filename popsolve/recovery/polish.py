@@ -114,7 +114,14 @@ class LocalSearch:
 
     def at(self, w: Floats, below: float = math.inf) -> Candidate | None:
         """The point moved into its bounds, with its integers rounded, if it then counts."""
-        return self.judged(self.descent.measured(self.descent.inside(self.completed(w))), below)
+        return self.judged(self._measured(w), below)
+
+    def seems_better(self, w: Floats, below: float) -> bool:
+        """Whether `at` would show the point to the judge."""
+        return self._is_promising(self._measured(w), below)
+
+    def _measured(self, w: Floats) -> Reached:
+        return self.descent.measured(self.descent.inside(self.completed(w)))
 
     def polish(
         self, w: Floats, *, thorough: bool = True, allowance: float = math.inf, below: float = math.inf
@@ -124,7 +131,7 @@ class LocalSearch:
         The search stops once it has added about `allowance` to `work`.
         """
         descent, end, best = self.descent, self.work + allowance, None
-        start = descent.measured(descent.inside(self.completed(w)))
+        start = self._measured(w)
         box = descent.held(start.w)
         if self._hopeless or (narrowed := self._propagator.narrow(box) if self.pop.integers else box) is None:
             return None

@@ -1,11 +1,12 @@
-"""Threads for the search's tasks. Outcomes come back in the order of the tasks, however long each has taken."""
+"""Threads for the search's tasks. Outcomes come back in an order that counts of work decide, and never the clock."""
 
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +19,18 @@ Label = TypeVar("Label")
 _AHEAD = 2
 """Tasks for each thread that may be out at once, so that a thread with a short one need not wait for a long one."""
 
+_SWITCH = 2e-4
+"""Seconds for which Python lets a thread keep its lock. Its default is half a task, which one would wait after each."""
+
+
+class _Out(NamedTuple, Generic[Label]):
+    """`due` is the work that all others will have done by the time that this task is expected to end."""
+
+    due: float
+    label: Label
+    desk: Desk
+    task: Future[Outcome] | Callable[[], Outcome]
+
 
 class Crew(Generic[Label]):
     """At most `threads` work at a time, the driver's own among them. Each task that is out has a desk to itself."""
@@ -25,7 +38,8 @@ class Crew(Generic[Label]):
     def __init__(self, space: Space, threads: int) -> None:
         self._space, self.threads = space, threads
         self._free = deque(Desk(space) for _ in range(_AHEAD * threads if threads > 1 else 1))
-        self._out: deque[tuple[Label, Desk, Future[Outcome] | Callable[[], Outcome]]] = deque()
+        self._out: list[_Out[Label]] = []
+        self._switch = sys.getswitchinterval()
         self._pool: ThreadPoolExecutor | None = None
         self._turns = threading.Semaphore(threads)
         self._timer: threading.Timer | None = None
@@ -46,14 +60,17 @@ class Crew(Generic[Label]):
             self._timer.daemon = True
             self._timer.start()
 
-    def give(self, label: Label, make: Callable[[Desk], Callable[[], Outcome]], alone: bool) -> None:
-        """A task that is `alone` is done by the driver's thread, when its outcome is asked for."""
+    def give(
+        self, label: Label, make: Callable[[Desk], Callable[[], Outcome]], alone: bool, done: float, cost: float
+    ) -> None:
+        """A task of about this `cost`, when the search has `done` so much. One that is `alone` is left to the driver's
+        thread, when its outcome is asked for."""
         desk = self._free.pop()
-        if alone:
-            self._out.append((label, desk, make(desk)))
-            return
-        self._pool = self._pool or ThreadPoolExecutor(self.threads, "popsolve-search")
-        self._out.append((label, desk, self._pool.submit(self._do, make(desk))))
+        if not (alone or self._pool):
+            self._pool = ThreadPoolExecutor(self.threads, "popsolve-search")
+            sys.setswitchinterval(min(self._switch, _SWITCH))
+        task = make(desk) if alone or not self._pool else self._pool.submit(self._do, make(desk))
+        self._out.append(_Out(done + (self.threads - 1) * cost, label, desk, task))
 
     def _do(self, task: Callable[[], Outcome]) -> Outcome:
         with self._turns, self._space.limits.enforced(), np.errstate(over="ignore", invalid="ignore"):
@@ -62,10 +79,11 @@ class Crew(Generic[Label]):
             return task()
 
     def take(self) -> tuple[Label, Outcome]:
-        """The outcome of the oldest task."""
-        label, desk, task = self._out[0]
+        """The outcome that is due first. So a long task holds up no short ones."""
+        place = min(range(len(self._out)), key=lambda k: self._out[k].due)
+        _, label, desk, task = self._out[place]
         outcome = task.result() if isinstance(task, Future) else task()
-        self._out.popleft()
+        del self._out[place]
         self._free.append(desk)
         return label, outcome
 
@@ -81,3 +99,4 @@ class Crew(Generic[Label]):
             self._timer.cancel()
         if self._pool:
             self._pool.shutdown(wait=False, cancel_futures=True)
+            sys.setswitchinterval(self._switch)

@@ -225,7 +225,8 @@ class Search:
                 return
             alone = hands == 1 or (tree.relaxator.cost > tuning.all_threads_from and not tree.nodes)
             ticket, order = tree.lend(self.snapshot(), allowance, hands, self._options.threads if alone else 1)
-            crew.give((tree, ticket), partial(tree.relaxator.task, order), hands == 1)
+            done, cost = work + self.incumbent.work, max(allowance, tree.relaxator.cost)
+            crew.give((tree, ticket), partial(tree.relaxator.task, order), hands == 1, done, cost)
 
     def _shrink_to_hulls(self, portfolio: Portfolio) -> None:
         for tree in portfolio.live:

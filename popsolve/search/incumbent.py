@@ -120,10 +120,10 @@ class Incumbent:
             self._keep(candidate)
 
     def near(self, w: Floats, *, search: bool, thorough: bool = False) -> None:
-        """Try a point itself, and if asked to, or if it is the best so far, search from it."""
-        candidate = None if search and self._limits.seconds_left > 0 else self._search.at(w, self.cutoff)
-        self._keep(candidate)
-        if search or candidate:
+        """Search from a point if asked to, or if it seems to be the best so far. That tries the point itself too."""
+        if self._limits.seconds_left <= 0:
+            self._keep(self._search.at(w, self.cutoff))
+        elif search or self._search.seems_better(w, self.cutoff):
             self._polish(w, thorough)
 
     def at(self, w: Floats) -> float:

@@ -12,8 +12,9 @@ from popsolve import POP, variables
 from popsolve.model import links
 from popsolve.model.box import Box
 from popsolve.model.curves import curve_value, derivative_bound, line_offset
+from popsolve.model.expansion import Line
 from popsolve.model.intervals import Sweep, interval_terms
-from popsolve.transforms.functions.enclosures import HIGHEST, enclosure
+from popsolve.transforms.functions.enclosures import HIGHEST, enclosing, enclosure
 
 
 def power(text):
@@ -155,3 +156,23 @@ def test_derivatives_and_their_bounds(name):
                 assert curve_value(code, p, u, order) == pytest.approx(float(derivative), rel=1e-12, abs=1e-30)
             if order >= 2:
                 assert abs(derivative) <= derivative_bound(code, p, u - 0.01, u + 0.01, order) + 1e-30
+
+
+@each_curve
+def test_what_an_sdp_is_given_holds_on_the_curve(name):
+    """Its own equation, enclosures or lines, in units other than 1."""
+    (code, p, _), rng, given = CURVES[name], random.Random(name), 0
+    for _ in range(40):
+        (a, b), link = interval(rng), links.Link(code, p, "u", "w", 2.0, 0.25)
+        if not 0 < b - a < 1e100:
+            continue
+        for constraint in enclosing(link, a, b - a, 0.0, {"u": Line.of(a, b - a)}, rng.choice([2, 4])):
+            for t in (0.0, rng.random(), 1.0):
+                if (value := exactly(name, 2 * (mpmath.mpf(a) + mpmath.mpf(b - a) * t))) is None:
+                    continue
+                point, (numerators, _) = {"u": mpmath.mpf(t), "w": 4 * value}, constraint.polynomial.exact
+                terms = [top * mpmath.fprod(map(point.get, monomial)) for monomial, top in numerators.items()]
+                failure = abs(sum(terms)) if constraint.relation == "==" else -sum(terms)
+                assert failure <= 1e-50 * sum(map(abs, terms)), (a, b, t)
+                given += 1
+    assert given > 10

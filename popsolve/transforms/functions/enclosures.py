@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.polynomial import polynomial as series
 
-from popsolve.model.curves import ERROR, curve_value, derivative_bound
+from popsolve.model.curves import BEND, ERROR, curve_value, derivative_bound, line_offset
 from popsolve.model.expansion import Lines
 from popsolve.model.links import Link
 from popsolve.model.polynomial import Constraint, Polynomial
@@ -18,6 +18,8 @@ HIGHEST = 8
 _LEBESGUE = 3.0
 """Interpolation at Chebyshev's points, of up to that degree, magnifies errors in the values by less than this."""
 _ROUNDING = 2.0**-48
+_TANGENTS = (0.02, 0.3, 0.8)
+"""Places in an interval. Most curves that have no enclosure are steep at its left end."""
 _WORTH = 0.25
 """An enclosure must be narrower than this share of the values' range."""
 
@@ -48,10 +50,27 @@ def enclosing(link: Link, origin: float, unit: float, low: float, lines: Lines, 
     if (equation := equation_of(link, degree)) is not None:
         yield Constraint(equation.along(lines), "==", link.value, role="definition")
         return
-    value, scale = Polynomial({(link.value,): 1.0}).along(lines), link.argument_unit
-    for each in sorted({2, min(degree, HIGHEST)}):
-        if found := enclosure(link.curve, link.parameter, scale * origin, scale * unit, low, each):
-            q, error = found[0] / link.value_unit, found[1] / link.value_unit
-            gap = value - Polynomial({(link.argument,) * k: c for k, c in enumerate(q.tolist())})
-            for side in (error + gap, error - gap):
-                yield Constraint(Polynomial.expanded(side.exact), ">=", link.value, role="definition")
+    value, across, up = Polynomial({(link.value,): 1.0}).along(lines), link.argument_unit, link.value_unit
+    curve = (link.curve, link.parameter, across * origin, across * unit, low)
+    sides = []
+    for q, error in filter(None, (enclosure(*curve, each) for each in sorted({2, min(degree, HIGHEST)}))):
+        sides += [(sign, q, -error) for sign in (1, -1)]
+    for sign, q, least in sides or _lines(*curve):
+        terms = {(link.argument,) * k: c / up for k, c in enumerate(q.tolist())}
+        side = sign * (value - Polynomial(terms)) - Polynomial({(): least / up})
+        yield Constraint(Polynomial.expanded(side.exact), ">=", link.value, role="definition")
+
+
+def _lines(curve: int, p: float, origin: float, unit: float, low: float) -> Iterator[tuple[int, Floats, float]]:
+    """Signs, and q and e with sign * (f - q) >= e, where the derivatives are too large for an enclosure."""
+    blur = _ROUNDING * (abs(origin) + unit)
+    a, b = origin + unit * low - blur * bool(origin), origin + unit + blur
+    if not 1e-30 < b - a < 1e30:
+        return
+    secant = (curve_value(curve, p, b, 0) - curve_value(curve, p, max(a, origin + unit * low), 0)) / (b - a)
+    bend = curve_value(curve, p, a / 2 + b / 2, BEND)
+    tangents = [(1 if bend > 0 else -1, curve_value(curve, p, a + share * (b - a), 1)) for share in _TANGENTS]
+    for sign, slope in [(-1 if bend > 0 else 1, secant), *tangents]:
+        least = line_offset(curve, p, a, b, sign, slope, math.nan) if 1e-30 < abs(slope) < 1e30 else -math.inf
+        if abs(least) < 1e100:
+            yield sign, slope * np.array([origin, unit]), least - abs(slope) * blur - _ROUNDING * abs(least)
