@@ -58,7 +58,7 @@ class Portfolio:
         if not self._has_cone and self._cone_root is not snapshot.root:
             self._plan_cone(snapshot)
         self._plan_levels(snapshot, work)
-        if self._waiting and (not self._live or self._can_afford(self._waiting[-1].due, work)):
+        if self._waiting and (not self._live or self._can_afford(self._waiting[-1].due, work, cutoff)):
             self._open(self._waiting.pop().make(), snapshot, bound, work)
         ready = [tree for tree in self._live if tree.has_work(cutoff)]
         if not ready:
@@ -94,11 +94,21 @@ class Portfolio:
         power = 0.5 if tree.least > leader.bound_after(tree.work) else 1.0 if is_cheap else 2.0
         return 1.0 if tree is leader else max(least, tuning.follower_share * (leaders / own) ** power)
 
-    def _can_afford(self, due: float, work: float) -> bool:
+    def _can_afford(self, due: float, work: float, cutoff: float) -> bool:
         """A small problem has dozens of cheap levels. Opened all at once, they would leave no tree time to grow."""
         tuning = self._space.tuning
+        due *= self._doubt(cutoff) if due > tuning.patience * tuning.dear else 1.0
         spaced = len(self.trees) <= tuning.eager_trees or work >= tuning.spacing * self._opened_at
         return spaced and (due <= work + tuning.advance or (not self.programs_work and len(self._live) == 1))
+
+    def _doubt(self, cutoff: float) -> float:
+        """While the linear tree gains well, a dear root waits by the factor that the other moment trees are behind."""
+        tuning, linear = self._space.tuning, self.trees[0]
+        others = [tree.least for tree in self.trees if isinstance(tree.relaxator, MomentRelaxator) and tree.nodes]
+        gap, before = cutoff - linear.least, cutoff - linear.bound_after(linear.work / 2)
+        if not (others and linear in self._live and 0 < gap < tuning.gaining * before < math.inf):
+            return 1.0
+        return min(max(1.0, (cutoff - max(others)) / gap), tuning.most_doubt)
 
     def _plan_levels(self, snapshot: Snapshot, work: float) -> None:
         """Consider one level after another, as the search's work pays for that, or when nothing else is left to do."""

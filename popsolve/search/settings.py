@@ -123,7 +123,7 @@ class Tuning(Record):
     program_share: float = 0.2
     """And after this share of what its tree has done, so that a long LP is not set up again too often."""
     fresh_share: float = 0.15
-    """The share of a task's nodes that come from the queue. The rest are their descendants."""
+    """The least share of a task's nodes that come from the queue. The rest are their descendants."""
     horizon: float = 0.1
     """Descendants wait in the queue once they have closed this share of the gap."""
     dive_every: int = 5
@@ -172,6 +172,10 @@ class Tuning(Record):
     """Where the linear tree works, few roots that cost more than this go anywhere, but for a mixed one."""
     dear_patience: float = 5.0
     """The patience for those."""
+    gaining: float = 0.75
+    """The linear tree gains well if the second half of its work has left less than this share of the gap."""
+    most_doubt: float = 8.0
+    """Dear roots then wait up to this many times as long."""
     advance: float = 0.02
     """The search is taken to have done this much at its start."""
     eager_trees: int = 4

@@ -14,6 +14,8 @@ from popsolve.search.tasks import Bounded, Order, Outcome, Relaxator, Snapshot
 
 _NODE_BYTES = 250
 """What Python keeps for a node, beside its numbers."""
+_FULL, _ADAPTATION = 0.7, 1.1
+"""While tasks end before this share of their work, each gets this many times the nodes of the last."""
 
 
 class Tree:
@@ -32,8 +34,9 @@ class Tree:
         self._made = self._orders = self._bytes = self.nodes = self.relaxations = 0
         self.least = bound
         """No point of interest has a lower objective, unless it is above the cutoff."""
-        self.work = self.promised = 0.0
-        """That of the merged tasks, and with that of the others as it is expected."""
+        self.work = 0.0
+        self._expected: dict[int, float] = {}
+        self._fresh = space.tuning.fresh_share
         self.tested: list[tuple[Box, Bounded]] = []
         self._course: list[tuple[float, float]] = [(0.0, bound)]
         memory = min(space.tuning.queue_bytes, (space.limits.memory or math.inf) * space.tuning.queue_share)
@@ -47,6 +50,11 @@ class Tree:
     @property
     def is_waiting(self) -> bool:
         return bool(self._lent)
+
+    @property
+    def promised(self) -> float:
+        """The work, with what is expected of the tasks that are out."""
+        return self.work + sum(self._expected.values())
 
     def is_pinned(self, cutoff: float) -> bool:
         """Whether a node that cannot be split keeps the tree from ever closing the gap."""
@@ -70,7 +78,7 @@ class Tree:
         """A ticket, and an order with a fair share of the best nodes for one of so many `hands`."""
         tuning, cutoff, cost = self._space.tuning, snapshot.cutoff, self.relaxator.cost
         dives = self._orders % (tuning.dive_every if cutoff < math.inf else 2) == 1
-        count = 1 if dives and not self._deep else int(1 + tuning.fresh_share * allowance / cost)
+        count = 1 if dives and not self._deep else int(1 + self._fresh * allowance / cost)
         count = min(count, 1 + (len(self._deep) or len(self._open)) // hands)
         self._orders += 1
         taken = self._lent[self._orders] = []
@@ -83,7 +91,7 @@ class Tree:
         horizon, last = math.inf, taken[-1].bound
         if not (dives or self._bytes > tuning.diving_share * self._room) and last > -math.inf:
             horizon = last + tuning.horizon * min(cutoff - last, max(1.0, abs(last)))
-        self.promised += max(allowance, cost)
+        self._expected[self._orders] = max(allowance, cost)
         return self._orders, Order([node.data for node in taken], snapshot, allowance, horizon, threads)
 
     def merge(self, ticket: int, outcome: Outcome, cutoff: float) -> list[Floats]:
@@ -102,6 +110,10 @@ class Tree:
                     self._deep.append(OpenNode(bound, self._made, data))
         self.nodes, self.relaxations = self.nodes + outcome.processed, self.relaxations + outcome.relaxations
         self.work += outcome.work
+        if len(self._lent[ticket]) > 1:
+            ended_early = outcome.work < _FULL * self._expected[ticket]
+            fresh = self._fresh * _ADAPTATION if ended_early else self._fresh / _ADAPTATION
+            self._fresh = min(max(fresh, self._space.tuning.fresh_share), _FULL)
         self.relaxator.learn(outcome)
         if outcome.found and outcome.found[1].tested and outcome.found[1].bound > -math.inf:
             self.tested.append(outcome.found)
@@ -118,11 +130,9 @@ class Tree:
 
     def settle(self, ticket: int) -> None:
         """The task's nodes have all been replaced."""
-        del self._lent[ticket]
+        del self._lent[ticket], self._expected[ticket]
         nodes = (*self._open[:1], *self._stuck[:1], *self._deep, *(n for lent in self._lent.values() for n in lent))
         self.least = max(self.least, min((node.bound for node in nodes), default=math.inf))
-        if not self._lent:
-            self.promised = self.work
         if self.work > self._space.tuning.course_step * self._course[-1][0]:
             self._course.append((self.work, self.least))
 
