@@ -172,7 +172,7 @@ class Tuning(Record):
     """Where the linear tree works, few roots that cost more than this go anywhere, but for a mixed one."""
     dear_patience: float = 5.0
     """The patience for those."""
-    gaining: float = 0.75
+    gaining: float = 0.55
     """The linear tree gains well if the second half of its work has left less than this share of the gap."""
     most_doubt: float = 8.0
     """Dear roots then wait up to this many times as long."""
