@@ -2,7 +2,8 @@
 
     python benchmarks/versus.py SHARED [--sets qplib boxqp] [--jobs 2] [--out out/versus.jsonl]
 
-SHARED has the folders corpus and reference. Each run is one line of the file `--out`, and a run that is already there
+SHARED has the folders corpus and reference. The set `functions` is GLOBALLib's models that are not polynomial.
+Each run is one line of the file `--out`, and a run that is already there
 is not made again. The exit status is 1 if an answer of popsolve is wrong.
 """
 

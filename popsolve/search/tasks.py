@@ -1,6 +1,6 @@
 """A piece of the search's work is a function of some nodes and a snapshot, and returns an outcome.
 
-It changes nothing that another thread sees. Only the driver merges outcomes, in the order of the tasks.
+It changes nothing that another thread sees. Only the driver merges outcomes, in an order that no clock decides.
 """
 
 from __future__ import annotations
