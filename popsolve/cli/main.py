@@ -62,7 +62,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, "-v", "--version", prog_name="popsolve")
 def main() -> None:
-    """Global polynomial optimization by sum-of-squares relaxations.
+    """Global polynomial and nonlinear optimization by sum-of-squares relaxations.
 
     As a solver for AMPL, Pyomo and JuMP: popsolve STUB -AMPL [KEY=VALUE]...
     """

@@ -25,7 +25,7 @@ Jet = tuple[Decimal, ...]
 
 
 class Function(NamedTuple):
-    """With no `arity`, it takes any number of arguments. `jet` takes the digits that are wanted, and then those.
+    """With no `arity`, it takes any number of arguments. `jet` takes the digits that are wanted, and the arguments.
 
     It is `smooth` everywhere, or has a `kink` and slopes of at most 1, or is `singular` where an argument is 0.
     """
