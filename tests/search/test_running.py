@@ -120,7 +120,7 @@ def test_a_point_that_passes_a_tested_bound_discards_it(monkeypatch):
         claims.append(level)
         if len(claims) > 1:
             return bound_on(local, level, *more)
-        search.incumbent.near(np.array([search.undo.inward("x", 2.0)]), search=False)
+        search.incumbent.at(np.array([search.undo.inward("x", 2.0)]))
         return Bounded(0.01, bound=-64.0, tested=lambda box: -64.0)
 
     monkeypatch.setattr(moments, "bound_on", misled)
