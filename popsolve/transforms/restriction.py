@@ -1,20 +1,26 @@
 """A problem restricted to one box, and scaled for it. The change is exact, however narrow or far the box is."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
 from popsolve.model.box import Box
 from popsolve.model.constraints import AnyConstraint
-from popsolve.model.expansion import Line
-from popsolve.model.feasibility import Check
-from popsolve.model.polynomial import Constraint
+from popsolve.model.expansion import Expansion, Line, added
+from popsolve.model.feasibility import DATA_ROUNDING, Check
+from popsolve.model.polynomial import Constraint, Polynomial
 from popsolve.model.problem import POP
 from popsolve.runtime.arrays import Floats
 from popsolve.transforms.functions.enclosures import enclosing
 from popsolve.transforms.integers import reduce_powers
 from popsolve.transforms.scaling import equilibrated, normalised_objective
+
+_MAGNIFIED = 1e4
+"""Up to this factor, a box magnifies the rounding of the data to less than an SDP's solver can see."""
+_ROOM = 20 * DATA_ROUNDING
+"""A share of a constraint's terms. Several numbers may be off, and presolve has moved some into its constant."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +78,13 @@ def restrict(pop: POP, box: Box, near: Floats, degree: int = 2) -> Restriction |
     objective, scale = normalised_objective(moved.objective)
     if not math.isfinite(scale * (1 + abs(objective.constant))):
         return None
-    constraints, number = list(moved.constraints), {name: k for k, name in enumerate(names)} if pop.links else {}
+    number, reach = {name: k for k, name in enumerate(names)}, np.abs(origin) + np.abs(unit)
+    narrow = {names[k] for k in np.flatnonzero(_MAGNIFIED * np.abs(unit) < reach)}
+    sizes, constraints = dict(zip(names, reach.tolist(), strict=True)), list[AnyConstraint]()
+    for before, after in zip(pop.constraints, moved.constraints, strict=True):
+        held = before.variables if narrow else narrow
+        is_exact = held.isdisjoint(narrow) or held <= pop.integers
+        constraints += [after] if is_exact else _loosened(before, after, sizes)
     for link in pop.links:
         if boxed[k := number[link.argument]] and link.argument not in binaries:
             constraints += enclosing(link, float(origin[k]), float(unit[k]), -float(symmetric[k]), lines, degree)
@@ -97,6 +109,27 @@ def restrict(pop: POP, box: Box, near: Floats, degree: int = 2) -> Restriction |
         links=(),
     )
     return Restriction(scaled, origin, unit, places, scale, empty)
+
+
+def _loosened(before: AnyConstraint, after: AnyConstraint, sizes: dict[str, float]) -> list[AnyConstraint]:
+    """What is left of a constraint whose terms the box all but fixes, with room for the rounding of the model's data.
+
+    The judge lets a point pass that fails only by that. Scaled to such a box, the failure would be plain to an SDP.
+    """
+    size = sum(abs(value) for polynomial in before.polynomials for value in polynomial.term_values(sizes))
+    left = max((abs(value) for p in after.polynomials for m, value in p.terms.items() if m), default=0.0)
+    if not _MAGNIFIED * left < size < math.inf:
+        return [after]
+    room = Expansion.of({(): Fraction(_ROOM * size)})
+
+    def raised(polynomial: Polynomial, sign: int = 1) -> Polynomial:
+        return Polynomial.expanded(added([polynomial.exact.scaled(sign, 1), room]))
+
+    if isinstance(after, Constraint):
+        signs = (1, -1) if after.relation == "==" else (1,)
+        return [after.restated(raised(after.polynomial, sign), ">=") for sign in signs]
+    rows = (tuple(raised(p) if i == j else p for j, p in enumerate(row)) for i, row in enumerate(after.entries))
+    return [replace(after, entries=tuple(rows))]
 
 
 def _widths(lower: Floats, upper: Floats) -> Floats:

@@ -159,3 +159,14 @@ def test_strong_nodes_bound_a_box_problem_that_lps_cannot():
     some = min(space.pop.objective(dict(zip(pop.variables, corner, strict=True))) for corner in corners.tolist())
     strong, _ = grown(space, ConicRelaxator(space, blocks_of(space)), math.inf, 1)
     assert narrowed(space.pop).bound - 1e-3 * abs(some) <= strong.least <= some
+
+
+@pytest.mark.parametrize("kind", RELAXATORS)
+def test_a_node_that_is_empty_only_by_the_rounding_of_the_data_is_kept(kind):
+    """With z = 1, x passes its bound in the 15th digit, which the judge of points excuses. The value there is -1.91."""
+    pop = POP(x * y, [x == 1.91333333333334 * z], bounds={"x": (0, 1.91333333333333), "y": (-1, 1), "z": (0, 1)})
+    space = space_of(pop.changed(integers=frozenset("z")))
+    box, snapshot = space.whole.with_interval(2, 1, 1), snapshot_of(space, -1.9)
+    node = root_node(Desk(space).sweep.narrow(box), -math.inf)
+    outcome = RELAXATORS[kind][0](space).task(Order([node], snapshot, 1e-6, -math.inf, 1), Desk(space))()
+    assert min((node[BOUND] for node in outcome.nodes), default=math.inf) <= -1.91
