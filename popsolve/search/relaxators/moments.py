@@ -76,7 +76,7 @@ class MomentRelaxator:
                 outcome.hints = [Hint("urgent", x) for x in _starts(found)] if node[BOUND] < cutoff else []
         if node[BOUND] >= cutoff:
             return outcome
-        gain = node[BOUND] - given[BOUND]
+        gain = float(node[BOUND]) - float(given[BOUND])
         if outcome.found and outcome.found[1].is_incomplete and is_root and gain > 0:
             outcome.nodes.append(node)  # it is solved again, with the constraints that its moments violate
             return outcome
