@@ -33,7 +33,7 @@ class Lifter:
     """
 
     def __init__(self, model: POP, aliased: set[str]) -> None:
-        self.bounds, self.integers, self._aliased = dict(model.bounds), model.integers, aliased
+        self.bounds, self._aliased = dict(model.bounds), aliased
         self.definitions: dict[str, Definition] = {}
         self.constraints: list[Constraint] = []
         self.warnings: list[str] = []
