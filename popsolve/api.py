@@ -84,23 +84,26 @@ def _unfinished(problem: POP | str | os.PathLike[str], pop: POP | None, options:
 
 
 def _solve(pop: POP, options: Options, limits: Limits, start: float, request: Request | None) -> Result:
-    read, warnings = time.perf_counter() - start, []
+    read, warnings, journal = time.perf_counter() - start, [], request.journal if request else None
     if options.order is None:
         from popsolve.modes.automatic import find_optimum
 
         if options.epsilon is not None:
             raise InputError("a perturbed relaxation gives no bound to search with: give --order along with --epsilon")
-        result = find_optimum(pop, options, request.search_limits(limits) if request else limits)
-        result = request.after_search(result, limits) if request else result
+        result = find_optimum(pop, options, request.search_limits(limits) if request else limits, journal)
+        result = request.fulfil(result, limits) if request else result
     else:
         if relaxed := general_integers(pop):
             names = ", ".join(relaxed[:3]) + (f" and {len(relaxed) - 3} more" if len(relaxed) > 3 else "")
             warnings.append(f"one relaxation treats the integers {names} as continuous; leave out --order to branch")
             log.warning(warnings[-1])
-        attempt = (solve_lifted if pop.functions else solve_relaxation)(pop, options.order, options, limits)
+        if pop.functions:
+            attempt = solve_lifted(pop, options.order, options, limits)
+        else:
+            attempt = solve_relaxation(pop, options.order, options, limits, journal)
         result = attempt.result
         if request:
             note_phase("making the certificate")
-            result = request.after_relaxation(attempt, limits)
+            result = request.fulfil(result, limits, attempt)
     seconds = replace(result.seconds, read=read, total=time.perf_counter() - start)
     return replace(result, seconds=seconds, warnings=(*warnings, *result.warnings))

@@ -2,25 +2,27 @@
 
 import contextlib
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from popsolve.errors import InputError, Place
 
 
-def write_file(path: str | os.PathLike[str], data: bytes) -> None:
+def write_file(path: str | os.PathLike[str], data: bytes | Iterable[bytes]) -> None:
     """Write beside the target and rename, so that a failure leaves an older file as it was."""
     target = Path(os.path.realpath(path))
     partial = target.with_name(f".{target.name}.{os.getpid()}.part")
     try:
-        if Path(path).exists() and not Path(path).is_file():  # a device or a pipe must not be replaced
-            Path(path).write_bytes(data)
-            return
-        partial.write_bytes(data)
-        partial.replace(target)
+        is_device = Path(path).exists() and not Path(path).is_file()  # a device or a pipe must not be replaced
+        with (Path(path) if is_device else partial).open("wb") as stream:
+            stream.writelines([data] if isinstance(data, bytes) else data)
+        if not is_device:
+            partial.replace(target)
     except OSError as error:
+        raise InputError(f"cannot write the file: {error.strerror}", Place(os.fspath(path))) from None
+    finally:
         with contextlib.suppress(OSError):
             partial.unlink()
-        raise InputError(f"cannot write the file: {error.strerror}", Place(os.fspath(path))) from None
 
 
 def check_target(target: str | os.PathLike[str], what: str, model: str | os.PathLike[str] | None) -> None:

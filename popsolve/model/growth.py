@@ -7,6 +7,7 @@ expansion shows any of that. Every result is rounded outward.
 import math
 from functools import reduce
 from itertools import groupby
+from typing import NamedTuple
 
 from popsolve.model.expression import Monomial, Node, Power, Product, Quotient, Sum, ordered
 from popsolve.model.numbers import above, below, quotient, ratio
@@ -24,15 +25,28 @@ _ROUNDS = 8
 """The most sweeps over the model. They end sooner when one closes no open side."""
 
 
+class Narrowing(NamedTuple):
+    """A variable or a node lies in the interval, because of how a node is made, or else as the root of a row.
+
+    Row 0 is the objective. The others are the constraints' polynomials that are at least 0, or are 0.
+    """
+
+    subject: str | Node
+    interval: Interval
+    reason: Node | int
+
+
 class _EmptyError(Exception):
     pass
 
 
-def level_set(model: POP, level: float, enough: float = math.inf) -> tuple[float, dict[str, Interval]]:
+def level_set(
+    model: POP, level: float, enough: float = math.inf, notes: list[Narrowing] | None = None
+) -> tuple[float, dict[str, Interval]]:
     """A lower bound of the objective, and intervals that hold each feasible point at which it is at most `level`.
 
     Both count the objective as minimised. The bound is at most `level`, and equal to it if there is no such point.
-    The work ends early once the bound is `enough`.
+    The work ends early once the bound is `enough`. Each of its steps is added to the `notes`.
     """
     rows = [(model.objective if model.sense == "min" else -model.objective, (-math.inf, level))]
     for constraint in model.constraints:
@@ -43,7 +57,9 @@ def level_set(model: POP, level: float, enough: float = math.inf) -> tuple[float
     if not any(polynomial.graph.operands for polynomial, _ in rows):
         return -math.inf, {}
     intervals = {name: (below(lower), above(upper)) for name, (lower, upper) in model.bounds.items()}
-    (objective, below_level), *others = [(_Sweep(polynomial, intervals), allowed) for polynomial, allowed in rows]
+    (objective, below_level), *others = [
+        (_Sweep(p, row, intervals, notes), allowed) for row, (p, allowed) in enumerate(rows)
+    ]
     finite = -1
     try:
         for turn in range(_ROUNDS):
@@ -63,9 +79,16 @@ def level_set(model: POP, level: float, enough: float = math.inf) -> tuple[float
 class _Sweep:
     """One polynomial: ranges go from the variables up to the root, and what the root allows comes down again."""
 
-    def __init__(self, polynomial: Polynomial, intervals: dict[str, Interval]) -> None:
-        self._order, self._intervals = ordered(polynomial.graph), intervals
+    def __init__(
+        self, polynomial: Polynomial, row: int, intervals: dict[str, Interval], notes: list[Narrowing] | None
+    ) -> None:
+        self._order, self._row, self._intervals, self._notes = ordered(polynomial.graph), row, intervals, notes
         self._parts: dict[Node, list[Interval]] = {}
+
+    def _noted(self, subject: str | Node, interval: Interval, reason: Node | int) -> Interval:
+        if self._notes is not None:
+            self._notes.append(Narrowing(subject, interval, reason))
+        return interval
 
     def _monomial(self, monomial: Monomial) -> Interval:
         if len(monomial) < 2:
@@ -90,21 +113,24 @@ class _Sweep:
             else:
                 assert isinstance(node, Quotient)
                 ranges[node] = _divided(ranges[node.dividend], _scaled(node.divisor, (1.0, 1.0)))
+            self._noted(node, ranges[node], node)
         return ranges
 
     def least(self) -> float:
-        return self._ranges()[self._order[-1]][0]
+        least = self._ranges()[self._order[-1]][0]
+        self._noted(self._order[-1], UNBOUNDED, self._row)
+        return least
 
     def narrow(self, allowed: Interval) -> None:
         ranges = self._ranges()
         narrowed: set[Node] = set()
 
-        def meet(node: Node, interval: Interval) -> None:
-            if (new := _meet(ranges[node], interval)) != ranges[node]:
+        def meet(node: Node, interval: Interval, reason: Node | int) -> None:
+            if (new := _meet(ranges[node], self._noted(node, interval, reason))) != ranges[node]:
                 ranges[node] = new
                 narrowed.add(node)
 
-        meet(self._order[-1], allowed)
+        meet(self._order[-1], allowed, self._row)
         for node in (node for node in reversed(self._order) if node in narrowed):
             own = ranges[node]
             if isinstance(node, Sum):
@@ -112,18 +138,20 @@ class _Sweep:
                 for (coefficient, factor), part in zip(node.items, _shares(own, self._parts[node]), strict=True):
                     share = part if part == UNBOUNDED else _divided(part, _scaled(coefficient, (1.0, 1.0)))
                     if not isinstance(factor, tuple):
-                        meet(factor, share)
+                        meet(factor, share, node)
                     elif factor and factor[0] == factor[-1]:
                         known = self._intervals.get(factor[0], UNBOUNDED)
-                        self._intervals[factor[0]] = _meet(known, _root(share, len(factor)))
+                        self._intervals[factor[0]] = _meet(
+                            known, self._noted(factor[0], _root(share, len(factor)), node)
+                        )
             elif isinstance(node, Product):
-                meet(node.left, _divided(own, ranges[node.right]))
-                meet(node.right, _divided(own, ranges[node.left]))
+                meet(node.left, _divided(own, ranges[node.right]), node)
+                meet(node.right, _divided(own, ranges[node.left]), node)
             elif isinstance(node, Power):
-                meet(node.base, _root(own, node.exponent))
+                meet(node.base, _root(own, node.exponent), node)
             else:
                 assert isinstance(node, Quotient)
-                meet(node.dividend, _scaled(node.divisor, own))
+                meet(node.dividend, _scaled(node.divisor, own), node)
 
 
 def _meet(first: Interval, second: Interval) -> Interval:

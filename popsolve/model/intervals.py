@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,19 @@ from popsolve.model.expression import Monomial
 from popsolve.model.numbers import LEAST_SURE
 from popsolve.model.polynomial import Constraint, Polynomial
 from popsolve.model.problem import POP
+from popsolve.model.trail import (
+    CLOSED,
+    IDLE,
+    OWN,
+    ROW,
+    WIDE,
+    Trail,
+    begin_reason,
+    end_limits,
+    mark,
+    note,
+    note_narrowing,
+)
 from popsolve.runtime.arrays import Bools, Floats, Ints, bools, floats, offsets, segment_of
 from popsolve.runtime.compilation import inner, kernel, routine
 from popsolve.runtime.kernel_types import Pointer, at
@@ -26,6 +40,8 @@ _TINY = 2.0**-1022
 """The least float that has all its digits."""
 _CURVE_OPERATIONS = 80
 """What the image of an interval under a curve costs."""
+_LONG_ROW = 24
+"""On the trail, the bounds that the linear terms of a longer polynomial get at one time share a reason."""
 _ROUNDS, _GAIN = 50, 0.003
 """At most so many rounds. A variable's rows are looked at again once it has lost this share of its interval."""
 
@@ -48,6 +64,8 @@ class _Terms(Record):
     integer: Bools
     curves: Curves
     """The last polynomials only stand for these."""
+    if TYPE_CHECKING:
+        polynomials: list[Polynomial]
 
 
 class Sweep(Record):
@@ -60,17 +78,19 @@ class Sweep(Record):
     rounds: int = _ROUNDS
     gain: float = _GAIN
     operations: int
+    trail: Trail
 
-    def __init__(self, terms: _Terms) -> None:
+    def __init__(self, terms: _Terms, trail: Trail = IDLE) -> None:
         longest = int(np.diff(terms.starts).max(initial=0))
         super().__init__(terms=terms, due=bools(terms.count), tops=floats(longest), bottoms=floats(longest))
+        self.trail = trail
 
     def narrow(self, box: Box, cutoff: float = math.inf) -> Box | None:
         """A box that holds each feasible point of this one with an objective of at most `cutoff`, or None if none."""
         lower = np.where(self.terms.integer, np.ceil(box.lower), box.lower)
         upper = np.where(self.terms.integer, np.floor(box.upper), box.upper)
         self.due[:] = True
-        return Box(lower, upper) if (lower <= upper).all() and _narrow(self, lower, upper, cutoff) else None
+        return Box(lower, upper) if _narrow(self, lower, upper, cutoff) else None
 
     def least_objective(self, box: Box) -> float:
         """A lower bound of the objective on the box."""
@@ -132,7 +152,9 @@ def interval_terms(variables: Sequence[str], problems: Sequence[POP]) -> _Terms:
     distinct = {(*map(id, c.polynomials), getattr(c, "relation", "")): c for pop in problems for c in pop.constraints}
     constraints = nonnegative_polynomials(problems[0].changed(constraints=tuple(distinct.values())))
     links = [Polynomial({(link.argument,): 1.0, (link.value,): 1.0}) for link in problems[-1].links]
-    terms = _terms_of([*objectives, *constraints, *links], {name: index for index, name in enumerate(variables)})
+    polynomials = [*objectives, *constraints, *links]
+    terms = _terms_of(polynomials, {name: index for index, name in enumerate(variables)})
+    terms.polynomials = polynomials
     terms.objectives, terms.curves = len(objectives), Curves(problems[-1].links, variables)
     terms.integer = np.array([name in problems[-1].integers for name in variables], dtype=bool)
     return terms
@@ -193,16 +215,45 @@ def _greatest(sweep: Sweep, row: int, constant: float, lower: Pointer, upper: Po
 
 
 @routine
-def objective_bound(sweep: Sweep, lower: Pointer, upper: Pointer) -> float:
-    bound = -math.inf
+def _row_reason(sweep: Sweep, row: int, term: int, variable: int, lower: Pointer, upper: Pointer) -> int:
+    """It rests on the limits that the greatest value does, but for those of one variable in one term."""
+    terms, trail = sweep.terms, sweep.trail
+    reason = begin_reason(trail, ROW, row, 0)
+    if reason < 0:
+        return -1
+    for k in range(terms.starts[row], terms.starts[row + 1]):
+        first, last, used = terms.factor_starts[k], terms.factor_starts[k + 1], int(terms.values[k] > 0)
+        is_linear = last == first + 1 and terms.powers[first] == 1
+        is_signed = True
+        for factor in range(first, last):
+            is_signed &= terms.shifts[factor] == 0 and trail.wide[2 * terms.variables[factor]] >= 0
+        for factor in range(first, last):
+            j = terms.variables[factor]
+            if not (is_linear or is_signed):
+                mark(trail, 2 * j + 1 - used, OWN)
+            if not ((is_linear or is_signed) and k == term and j == variable):
+                mark(trail, 2 * j + used, OWN)
+            if is_signed and not is_linear:
+                mark(trail, 2 * j, WIDE)
+    end_limits(trail, reason, lower, upper)
+    return reason
+
+
+@routine
+def objective_bound(sweep: Sweep, lower: Pointer, upper: Pointer, bound: float) -> float:
+    """No less than the `bound` that is known."""
     for row in range(sweep.terms.objectives):
-        bound = max(bound, -_greatest(sweep, row, 0.0, lower, upper))
+        own = -_greatest(sweep, row, 0.0, lower, upper)
+        if own > bound:
+            bound = own
+            if sweep.trail.on:
+                note(sweep.trail, CLOSED, bound, _row_reason(sweep, row, -1, -1, lower, upper))
     return bound
 
 
 @kernel
 def _least_objective(sweep: Sweep, lower: Floats, upper: Floats) -> float:
-    return objective_bound(sweep, at(lower, 0), at(upper, 0))
+    return objective_bound(sweep, at(lower, 0), at(upper, 0), -math.inf)
 
 
 @inner
@@ -253,9 +304,11 @@ def _confine(sweep: Sweep, variable: int, a: float, b: float, lower: Pointer, up
 @routine
 def _tighten(sweep: Sweep, row: int, constant: float, lower: Pointer, upper: Pointer) -> bool:
     """Each term is at least minus the most that the others can be. False if the polynomial cannot reach 0."""
+    terms, tops, trail, reason = sweep.terms, sweep.tops, sweep.trail, -1
     if _greatest(sweep, row, constant, lower, upper) < 0:
+        if trail.on:
+            note(trail, CLOSED, math.inf, _row_reason(sweep, row, -1, -1, lower, upper))
         return False
-    terms, tops = sweep.terms, sweep.tops
     first, length = terms.starts[row], terms.starts[row + 1] - terms.starts[row]
     total, size, endless = constant, abs(constant), 0
     for k in range(length):
@@ -274,7 +327,15 @@ def _tighten(sweep: Sweep, row: int, constant: float, lower: Pointer, upper: Poi
             a, b = _consequence(least, low, high, terms.powers[factor], left + shift, right + shift)
             if shift:  # adding it rounded by the size of the sum, which taking it off does not undo
                 a, b = a - shift - 1e-14 * (abs(a) + abs(shift)), b - shift + 1e-14 * (abs(b) + abs(shift))
-            if not _confine(sweep, variable, a, b, lower, upper):
+            alive = _confine(sweep, variable, a, b, lower, upper)
+            if trail.on and (lower[variable] > left or upper[variable] < right):
+                a, b, lower[variable], upper[variable] = lower[variable], upper[variable], left, right
+                factors = terms.factor_starts[first + k + 1] - terms.factor_starts[first + k]
+                if reason < 0 or length <= _LONG_ROW or factors * terms.powers[factor] > 1:
+                    reason = _row_reason(sweep, row, -1 if length > _LONG_ROW else first + k, variable, lower, upper)
+                lower[variable], upper[variable] = a, b
+                note_narrowing(trail, variable, left, right, a, b, reason)
+            if not alive:
                 return False
     return True
 
@@ -324,4 +385,8 @@ def propagate(sweep: Sweep, lower: Pointer, upper: Pointer, cutoff: float) -> bo
 
 @kernel
 def _narrow(sweep: Sweep, lower: Floats, upper: Floats, cutoff: float) -> bool:
+    for j in range(len(lower)):
+        if not lower[j] <= upper[j]:
+            note_narrowing(sweep.trail, j, lower[j], upper[j], lower[j], upper[j], -1)
+            return False
     return propagate(sweep, at(lower, 0), at(upper, 0), cutoff)

@@ -18,11 +18,13 @@ from popsolve.recovery.points import Candidate
 from popsolve.result import Evidence, Intervals, Result, SearchReport, Seconds, Status
 from popsolve.runtime.limits import Limits, TimeUp
 from popsolve.search.driver import Search
+from popsolve.search.journal import Journal
 from popsolve.search.relaxators.moments import MomentRelaxator
 from popsolve.search.sensitivity import LOOSENING, value_within_tolerance
 from popsolve.search.tasks import Bounded
 
 _TIME_UP = "the time limit ended the search; raise --time-limit"
+_TIME_FOR_PROOF = "the search ended in time to make its certificate; raise --time-limit"
 _INTERRUPTED = "the search was interrupted"
 
 _PROGRESS_EVERY, _COURSE_STEP = 0.1, 1.01
@@ -35,16 +37,20 @@ progress = logging.getLogger("popsolve.progress")
 """One record for each tenth of a second or more of searching, and an empty one at the end."""
 
 
-def find_optimum(model: POP, options: Options, limits: Limits) -> Result:
+def find_optimum(model: POP, options: Options, limits: Limits, journal: Journal | None = None) -> Result:
+    """With a `journal`, the search ends in time for a proof to be made of it."""
     search, stopped = None, None
     shown = start = time.monotonic()
     course: list[tuple[float, float, float]] = []
     try:
         with limits.enforced():
-            search = Search(model, options, limits)
+            search = Search(model, options, limits, journal=journal)
             with closing(search.run()) as steps:
                 for _ in steps:
                     if limits.seconds_left <= 0:
+                        break
+                    if journal and not search.closed and limits.seconds_left <= journal.seconds_for(search.leader):
+                        stopped = _TIME_FOR_PROOF
                         break
                     _note(course, search, time.monotonic() - start)
                     if time.monotonic() - shown > _PROGRESS_EVERY and progress.isEnabledFor(logging.INFO):
@@ -66,6 +72,8 @@ def find_optimum(model: POP, options: Options, limits: Limits) -> Result:
         progress.info("")
     if search is None:
         return Result(name=model.name, sense=model.sense, options=options.to_dict(), status="limit", message=stopped)
+    if journal:
+        journal.cutoff, journal.contradicts = search.incumbent.cutoff, bool(search.contradiction)
     for warning in search.skeleton.warnings:
         logging.getLogger("popsolve").warning(warning)
     with Limits().enforced():  # what has been found is reported whatever the time

@@ -14,6 +14,7 @@ from popsolve.result import Result, Seconds
 from popsolve.runtime.activity import note_phase
 from popsolve.runtime.limits import Limits, TimeUp, timed
 from popsolve.sdp.form import SDP
+from popsolve.search.journal import Journal
 from popsolve.solvers import solve_sdp
 from popsolve.solvers.interface import Settings, Solution
 from popsolve.transforms import Undo
@@ -30,7 +31,8 @@ class Attempt:
     solution: Solution
 
 
-def solve_relaxation(pop: POP, order: int, options: Options, limits: Limits) -> Attempt:
+def solve_relaxation(pop: POP, order: int, options: Options, limits: Limits, journal: Journal | None = None) -> Attempt:
+    """The `journal` gets what the bound rests on."""
     built, undo = build_order(pop, order, options, limits)
     seconds = dict(built.seconds)
     note_phase("solving")
@@ -41,7 +43,10 @@ def solve_relaxation(pop: POP, order: int, options: Options, limits: Limits) -> 
         return solve_sdp(sdp, options.solver, Settings.of(options, limits))[0]
 
     note_phase("finding the bound and a point")
-    recovery = Recovery(pop, built, undo, order, options.gap, limits, solution, solve_again)
+    recovery = Recovery(pop, built, undo, order, options.gap, limits, solution, solve_again, journal)
+    if journal:
+        journal.pop, journal.undo, journal.forms = built.pop, undo, [built.pop]
+        journal.contradicts = bool(contradiction(built.pop))
     columns: dict[str, Any] = {}
     solved = None
     try:

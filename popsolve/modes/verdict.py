@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,8 +14,10 @@ from popsolve.model.box import Box
 from popsolve.model.intervals import Sweep, implied_box, interval_terms
 from popsolve.model.polynomial import Polynomial
 from popsolve.model.problem import POP, Point
+from popsolve.model.trail import CLOSED, IDLE, MOMENTS, Trail
 from popsolve.modes.wording import BOUND_THEM, CONTRADICTED, closed_sides
 from popsolve.recovery.bounds import Bound, first_moments, trusted_bound, widest_reach
+from popsolve.recovery.grams import Grams
 from popsolve.recovery.levels import box_below
 from popsolve.recovery.minimizers import Minimizers, find_minimizers
 from popsolve.recovery.outside import from_afar
@@ -25,6 +28,7 @@ from popsolve.result import Evidence, Intervals, SolverReport, Status
 from popsolve.runtime.arrays import Floats
 from popsolve.runtime.limits import Limits
 from popsolve.sdp.form import SDP
+from popsolve.search.journal import Journal
 from popsolve.solvers.interface import Solution
 from popsolve.transforms import Undo
 
@@ -45,7 +49,10 @@ class Verdict:
 
 @dataclass(frozen=True, eq=False)
 class Recovery:
-    """Reads the solution of one built relaxation. `solve` is for a second SDP, which a proof may need."""
+    """Reads the solution of one built relaxation. `solve` is for a second SDP, which a proof may need.
+
+    What a bound rests on is noted in the `journal`, if there is one.
+    """
 
     model: POP
     built: Built
@@ -55,6 +62,7 @@ class Recovery:
     limits: Limits
     solution: Solution
     solve: Callable[[SDP], Solution]
+    journal: Journal | None = None
     _so_far: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
@@ -100,8 +108,13 @@ class Recovery:
         """What the answer proves on the box that the constraints alone imply, which is quickly found."""
         pop = self.built.pop
         box = Box.of(pop)
-        box = box if box.finite.all() else implied_box(pop.changed(objective=Polynomial.of(0))) or box
-        value = trusted_bound(self.built, self.solution, box, gap=self.gap).value if box.finite.all() else -math.inf
+        if not box.finite.all():
+            box = (
+                self._box_below(math.inf)[1]
+                if self.journal
+                else implied_box(pop.changed(objective=Polynomial.of(0))) or box
+            )
+        value = self._trusted(box).value if box.finite.all() else -math.inf
         if math.isfinite(value):
             self._so_far.update(bound=self._sign * value, evidence="box")
         return value
@@ -150,19 +163,39 @@ class Recovery:
         box = Box.of(pop)
         if box.finite.all():
             return -math.inf, box
-        floor, written = box_below(self.model, pop, self.undo, level, self._as_good_as(level))
-        if floor >= self._as_good_as(level):
-            return floor, box
-        cutoff = level / abs(self.undo.scale)
-        narrowed = Sweep(interval_terms(pop.variables, [pop])).narrow(box.within(written), cutoff + 1e-14 * abs(cutoff))
+        journal, enough, cutoff = self.journal, self._as_good_as(level), level / abs(self.undo.scale)
+        with journal.noting(self._trail, box) if journal else nullcontext():
+            if journal:
+                journal.cutoff = min(journal.cutoff, level)
+                floor, written = journal.box_below(self._trail, box, level, enough)
+            else:
+                floor, written = box_below(self.model, pop, self.undo, level, enough)
+            if floor >= enough:
+                return floor, box
+            sweep = Sweep(interval_terms(pop.variables, [pop]), self._trail)
+            if journal:
+                journal.swept = sweep.terms.polynomials
+            narrowed = sweep.narrow(box.within(written), cutoff + 1e-14 * abs(cutoff))
         if narrowed is None:
             return level, box
         return floor, Box(*(np.where(box.finite, old, new) for old, new in zip(box, narrowed, strict=True)))
 
+    @cached_property
+    def _trail(self) -> Trail:
+        return Trail(len(self.built.pop.variables)) if self.journal else IDLE
+
+    def _trusted(self, box: Box, solve: Callable[[SDP], Solution] | None = None) -> Bound:
+        bound = trusted_bound(self.built, self.solution, box, gap=self.gap, solve=solve, ball=not self.journal)
+        if self.journal and bound.x is not None:
+            grams = Grams.of(self.built, bound, np.zeros(0), np.zeros(0), False)
+            with self.journal.noting(self._trail, box):
+                self._trail.note(CLOSED, bound.value, self._trail.because(MOMENTS, box, attached=grams))
+        return bound
+
     def _infeasible(self, solution: Solution) -> Verdict:
         message = f"the relaxation of order {self.order} shows that the constraints contradict each other"
         floor, box = self._box_below(math.inf)
-        bound = trusted_bound(self.built, solution, box, gap=self.gap)
+        bound = self._trusted(box)
         if floor == math.inf or (bound.proved and bound.value == math.inf):
             return Verdict("infeasible", message, evidence="box")
         best = self._explored(self._polish(self.model.start))
@@ -213,7 +246,7 @@ class Recovery:
         floor, box = (known, Box.of(self.built.pop)) if known >= self._as_good_as(level) else self._box_below(level)
         found = Bound(max(floor, known), True)
         if floor < self._as_good_as(level):
-            trusted = trusted_bound(self.built, self.solution, box, gap=self.gap, solve=self.solve)
+            trusted = self._trusted(box, self.solve)
             found = max(found, trusted, key=lambda each: each.value)
         value = min(found.value, level) - (0.0 if found.proved else _WIDENING * self.gap * max(1.0, abs(level)))
 

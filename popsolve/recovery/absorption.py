@@ -34,8 +34,11 @@ class _Layer:
     pivots: Floats
 
 
-def absorbed_objective(identity: Identity, box: Box, with_room: Callable[[Floats], Floats | None] | None) -> float:
-    """As `Identity.objective`, for a box that may be open. It is infinite if the residual finds no room.
+def absorbed_objective(
+    identity: Identity, box: Box, with_room: Callable[[Floats], Floats | None] | None
+) -> tuple[float, Floats, Ints]:
+    """As `Identity.objective`, for a box that may be open, with the solution that proves it and the entries that would
+    change. It is infinite if the residual finds no room.
 
     `with_room` gives a solution of the same SDP that exceeds a given point of the cone, if there is one. A small
     part of it, mixed in, makes the room that an optimal solution lacks.
@@ -44,21 +47,19 @@ def absorbed_objective(identity: Identity, box: Box, with_room: Callable[[Floats
     extents = ranges(assembly.monomials, *box)
     layers = _layers(assembly.sdp.A, assembly.sizes, ~np.isfinite(extents[1] - extents[0]))
     objective, needed = _absorbed(identity, layers, extents)
+    entries = np.concatenate([np.zeros(0, np.int64), *(layer.columns for layer in layers)])
     if objective == math.inf or (needed <= identity.room).all():
-        return objective
+        return objective, identity.x, entries
     share = 2 * float((needed - identity.room).max()) / ROOM
-    if with_room is None or not share < 1:
-        return math.inf
     wanted = np.zeros(cone.columns)
     wanted[cone.diagonal] = ROOM * (needed > 0)[segment_of(offsets(cone.sizes))]
-    if (roomy := with_room(wanted)) is None:
-        return math.inf
-    for part in (share, min(1.0, 10 * share)):
-        mixed = Identity(assembly, (1 - part) * identity.x + part * roomy)
-        objective, needed = _absorbed(mixed, layers, extents)
-        if (needed <= mixed.room).all():
-            return objective
-    return math.inf
+    if with_room and share < 1 and (roomy := with_room(wanted)) is not None:
+        for part in (share, min(1.0, 10 * share)):
+            mixed = Identity(assembly, (1 - part) * identity.x + part * roomy)
+            objective, needed = _absorbed(mixed, layers, extents)
+            if (needed <= mixed.room).all():
+                return objective, mixed.x, entries
+    return math.inf, identity.x, entries
 
 
 def _layers(matrix: Sparse, sizes: Sparse, unbounded: Bools) -> list[_Layer]:

@@ -17,7 +17,7 @@ from popsolve.recovery.absorption import absorbed_objective
 from popsolve.recovery.balls import objective_on, widest_ball
 from popsolve.recovery.identity import Identity
 from popsolve.recovery.lagrangian import UNIT_ROUNDING
-from popsolve.runtime.arrays import Floats
+from popsolve.runtime.arrays import Floats, Ints
 from popsolve.sdp.form import SDP
 from popsolve.solvers.interface import Solution
 
@@ -42,11 +42,16 @@ _MOST_ROWS_TWICE = 3000
 
 @dataclass(frozen=True, eq=False)
 class Bound:
-    """Unless `proved`, `value` holds on a finite part of the box only, and rests on tests for the rest."""
+    """Unless `proved`, `value` holds on a finite part of the box only, and rests on tests for the rest.
+
+    Otherwise `x` proves it, once its `absorbing` entries have cancelled the residual on the unbounded monomials.
+    """
 
     value: float
     proved: bool
     identity: Identity | None = None
+    x: Floats | None = None
+    absorbing: Ints | None = None
 
     def on(self, box: Box) -> float:
         """What the same answer proves on another box."""
@@ -64,11 +69,12 @@ def trusted_bound(
     gap: float,
     cutoff: float = math.inf,
     solve: Callable[[SDP], Solution] | None = None,
+    ball: bool = True,
 ) -> Bound:
     """The bound on the feasible points of `built.pop` in the box.
 
     A proof is preferred to tests unless it loses half the `gap`, or falls short of a `cutoff` that they reach.
-    `solve` is for a second SDP, which a proof without a box may need.
+    `solve` is for a second SDP, which a proof without a box may need. No certificate follows a bound on a `ball`.
     """
     ray = solution.status == "dual_infeasible"
     if solution.x is None or not np.isfinite(solution.x).all():
@@ -76,13 +82,14 @@ def trusted_bound(
     identity = Identity(built.assembly, solution.x, ray=ray)
     value, plain = _in_units(identity, identity.objective(*box)), _in_units(identity, identity.value)
     allowed = 0.0 if ray else _WORTH_A_BALL * gap * max(1.0, abs(plain))
-    if value < plain - allowed and (ball := widest_ball(built.pop)):
-        value = max(value, _in_units(identity, objective_on(identity, ball, box)))
+    if ball and value < plain - allowed and (widest := widest_ball(built.pop)):
+        value = max(value, _in_units(identity, objective_on(identity, widest, box)))
     if value > -math.inf or box.finite.all():
-        return Bound(value, True)
+        return Bound(value, True, x=identity.x)
     if ray:
-        if _in_units(identity, absorbed_objective(identity, box, None)) > 0:
-            return Bound(math.inf, True)
+        objective, x, absorbing = absorbed_objective(identity, box, None)
+        if _in_units(identity, objective) > 0:
+            return Bound(math.inf, True, x=x, absorbing=absorbing)
         radius = np.full(len(box.lower), _RAY_REACH * data_radius(built.pop))
         tested = _in_units(identity, identity.objective(*box.closed(radius)))
         return Bound(tested, False, identity) if tested > 0 else NO_BOUND
@@ -95,10 +102,11 @@ def trusted_bound(
         return None if x is None or not np.isfinite(x).all() else x + wanted
 
     twice = solve is not None and len(built.sdp.b) <= _MOST_ROWS_TWICE
-    proved = _in_units(identity, absorbed_objective(identity, box, with_room if twice else None))
+    objective, x, absorbing = absorbed_objective(identity, box, with_room if twice else None)
+    proved = _in_units(identity, objective)
     tested = _tested(identity, built, solution.y, box)
     if tested == -math.inf or proved >= (cutoff if tested >= cutoff else tested - gap / 2 * max(1.0, abs(tested))):
-        return Bound(proved, True)
+        return Bound(proved, True, x=x, absorbing=absorbing)
     return Bound(tested, False, identity)
 
 

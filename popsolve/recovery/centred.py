@@ -61,12 +61,29 @@ class Block(NamedTuple):
         return matrix
 
 
+class CentredSquares(NamedTuple):
+    """All of a proof but the rows' multipliers: each block's variables and factor, and the products outside the blocks
+    with their coefficients. An infinite `bound` passes all that the objective takes on the box.
+
+    `size` is that of the rows' terms.
+    """
+
+    frame: Frame
+    blocks: list[tuple[Ints, Floats]]
+    left: Ints
+    right: Ints
+    coefficients: Floats
+    bound: float
+    size: float
+
+
 class CentredLagrangian:
     """At every feasible point of the box, the objective is at least `constant` plus the terms in `coefficients`."""
 
     def __init__(self, lagrangian: Lagrangian, problem: Linearisation, frame: Frame) -> None:
         constant, self.coefficients = frame.inward(problem, lagrangian.reduced)
         reach = np.append(np.abs(frame.middle[:-1]) + frame.half[:-1], 1.0)
+        self.size = lagrangian.size + float(lagrangian.sizes @ (reach[problem.left] * reach[problem.right]))
         doubt = lagrangian.doubt + MARGIN * lagrangian.sizes
         doubt += UNIT_ROUNDING * (problem.width + 16) * np.abs(lagrangian.reduced)
         loss = doubt @ (reach[problem.left] * reach[problem.right])

@@ -4,7 +4,6 @@ Its reduced cost must be exactly 0, or of the right sign, and floats cannot show
 So it is shown that multipliers exist, next to the given ones, for which it is.
 """
 
-import heapq
 import math
 from collections.abc import Callable
 from fractions import Fraction
@@ -12,10 +11,11 @@ from fractions import Fraction
 import numpy as np
 import scipy.sparse
 
+from popsolve.model.elimination import Equation, solve_exactly
 from popsolve.recovery.lagrangian import Lagrangian, least_value
 from popsolve.runtime.arrays import Floats, Ints, Sparse
 
-_NEARLY_ZERO = 1e-8
+NEARLY_ZERO = 1e-8
 """A reduced cost below this share of its terms is one that the solver meant to be 0."""
 
 _WELL_POSED = 1e-6
@@ -36,9 +36,9 @@ def bound_without_ranges(lagrangian: Lagrangian, exact: ExactColumn) -> float:
     given, reduced, sizes, doubt = lagrangian.rows, lagrangian.reduced, lagrangian.sizes, lagrangian.doubt
     lower, upper, duals = given.lower, given.upper, lagrangian.multipliers[: given.count]
     unsafe = ((reduced + doubt > 0) & np.isinf(lower)) | ((reduced - doubt < 0) & np.isinf(upper))
-    if (np.abs(reduced) > _NEARLY_ZERO * sizes)[unsafe].any():
+    if (np.abs(reduced) > NEARLY_ZERO * sizes)[unsafe].any():
         return -math.inf
-    columns = np.flatnonzero(np.isinf(upper - lower) & (sizes > 0) & (np.abs(reduced) <= _NEARLY_ZERO * sizes))
+    columns = np.flatnonzero(np.isinf(upper - lower) & (sizes > 0) & (np.abs(reduced) <= NEARLY_ZERO * sizes))
     # An equality without a multiplier may get one, unless that would give a further such column a reduced cost.
     matrix, untouched = given.matrix, np.isinf(upper - lower) & (sizes == 0)
     rows = np.flatnonzero((duals != 0) | (given.equality[: given.count] & (abs(matrix) @ untouched == 0)))
@@ -92,34 +92,15 @@ def _least_singular_value(matrix: Sparse) -> float:
 
 def _exact_moves(block: Sparse, columns: Ints, rows: Ints, duals: Floats, exact: ExactColumn) -> Floats | None:
     """The same by elimination in fractions, which also settles whether dependent columns agree."""
-    steps = block.nnz
-    if steps > _MOST_EXACT_STEPS:
+    if block.nnz > _MOST_EXACT_STEPS:
         return None
-    pivots: dict[int, tuple[int, dict[int, Fraction], Fraction]] = {}  # for a row: its turn, and its equation
-    for k in np.argsort(np.diff(block.indptr), kind="stable").tolist():
+
+    def equation(k: int) -> Equation:
         held = rows[block.indices[block.indptr[k] : block.indptr[k + 1]]].tolist()
         right, entries = exact(int(columns[k]), held)
-        equation = dict(zip(held, entries, strict=True))
-        right -= sum(entry * Fraction(duals[row]) for row, entry in equation.items())
-        waiting = sorted((pivots[row][0], row) for row in equation if row in pivots)
-        while waiting:
-            row = heapq.heappop(waiting)[1]
-            if factor := equation.pop(row, 0):
-                _, others, value = pivots[row]
-                right, steps = right - factor * value, steps + len(others)
-                for other, entry in others.items():
-                    if other not in equation and other in pivots:
-                        heapq.heappush(waiting, (pivots[other][0], other))
-                    equation[other] = equation.get(other, 0) - factor * entry
-            if steps > _MOST_EXACT_STEPS:
-                return None
-        if equation := {row: entry for row, entry in equation.items() if entry}:
-            row = max(equation, key=lambda row: abs(float(equation[row]) * duals[row]))
-            pivot = equation.pop(row)
-            pivots[row] = (len(pivots), {other: entry / pivot for other, entry in equation.items()}, right / pivot)
-        elif right:
-            return None
-    moves: dict[int, Fraction] = {}
-    for row, (_, others, value) in reversed(pivots.items()):
-        moves[row] = value - sum(entry * moves.get(other, 0) for other, entry in others.items())
-    return np.array([2 * abs(float(moves.get(row, 0))) for row in rows.tolist()])
+        left = dict(zip(held, entries, strict=True))
+        return left, right - sum(entry * Fraction(duals[row]) for row, entry in left.items())
+
+    equations = map(equation, np.argsort(np.diff(block.indptr), kind="stable").tolist())
+    moves = solve_exactly(equations, duals.__getitem__, _MOST_EXACT_STEPS - block.nnz)
+    return None if moves is None else np.array([2 * abs(float(moves.get(row, 0))) for row in rows.tolist()])

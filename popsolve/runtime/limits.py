@@ -98,6 +98,11 @@ class Limits:
         share = _OVERTIME_SHARE * self.allowed if math.isfinite(self.allowed) else 0.0
         return replace(self, deadline=self.deadline + _OVERTIME + share)
 
+    @property
+    def halfway(self) -> "Limits":
+        """The limits for work that may take half the overtime, since something quicker can still stand in for it."""
+        return replace(self, deadline=(self.deadline + self.overtime.deadline) / 2)
+
     def leaving(self, seconds: float) -> "Limits":
         """The limits for work after which a check of so many seconds must end within the overtime."""
         return replace(self, deadline=min(self.deadline, self.overtime.deadline - seconds))

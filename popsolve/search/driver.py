@@ -3,12 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Generator, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 
 import numpy as np
 
 from popsolve.model.box import Box
 from popsolve.model.problem import POP
+from popsolve.model.trail import CLOSED, PLAIN
 from popsolve.options import Options
 from popsolve.recovery.levels import box_below
 from popsolve.recovery.polish import LocalSearch
@@ -17,8 +19,9 @@ from popsolve.runtime.threads import cores
 from popsolve.search.crew import Crew
 from popsolve.search.heuristics.schedule import Schedule
 from popsolve.search.incumbent import Incumbent
+from popsolve.search.journal import ROOT_PATH, Journal
 from popsolve.search.lattice import Lattice
-from popsolve.search.node import BOUND, box_of
+from popsolve.search.node import BOUND, PATH, box_of
 from popsolve.search.portfolio import Portfolio
 from popsolve.search.propagators.boxes import Tightened, by_linear_rows, tightened
 from popsolve.search.refutation import passes_point, passing_value, refutes
@@ -45,12 +48,17 @@ def _counted(count: int, thing: str) -> str:
 class Search:
     """`bound` is on the presolved problem, and decreases only when a new point refutes what the search has relied on.
 
-    `root` holds every feasible point whose objective is at most the incumbent's cutoff.
+    `root` holds every feasible point whose objective is at most the incumbent's cutoff. With a `journal`, each step
+    is noted there, and those that no certificate could follow are left out.
     """
 
-    def __init__(self, model: POP, options: Options, limits: Limits, tuning: Tuning | None = None) -> None:
+    def __init__(
+        self, model: POP, options: Options, limits: Limits, tuning: Tuning | None = None, journal: Journal | None = None
+    ) -> None:
         self._options, self._limits, self._tuning = options, limits, tuning or Tuning()
-        self.skeleton = skeleton_of(model, set(written_centres(model))) if model.functions else Skeleton(model, {}, [])
+        self._journal, self.skeleton = journal, journal.skeleton if journal else Skeleton(model, {}, [])
+        if model.functions and not journal:
+            self.skeleton = skeleton_of(model, set(written_centres(model)))
         smooth, undo = normalise(self.skeleton.pop, for_search=True)
         self.pop, self.undo = chain(smooth, [lambda same: (same, undo), to_vertices])
         self._lattice, self.contradiction = Lattice.of(self.pop), contradiction(self.pop)
@@ -59,6 +67,8 @@ class Search:
         searched = self.pop.changed(integers=smooth.integers)
         local = LocalSearch(model, limits, options.gap, (searched, self.undo), self.skeleton)
         self.incumbent = Incumbent(local, options.gap, limits, self._lattice)
+        if journal:
+            journal.pop, journal.undo, journal.lattice = self.pop, self.undo, self._lattice
         self.trees: list[Tree] = []
         self.space: Space | None = None
         self.root = Box.of(self.pop)
@@ -110,6 +120,11 @@ class Search:
     def work(self) -> float:
         return self._root_work + sum(tree.work for tree in self.trees if tree.work < math.inf)
 
+    @property
+    def leader(self) -> float:
+        """The path of the tree with the best bound."""
+        return max(self.trees, key=lambda tree: tree.least).path if self.trees else ROOT_PATH
+
     def steps(self) -> Iterator[str]:
         """What has been done, in words."""
         if added := len(self.skeleton.definitions):
@@ -159,8 +174,10 @@ class Search:
         yield
         self.incumbent.from_start()
         yield
-        space = Space(self.pop, self._options, self._limits, self._tuning)
+        space = Space(self.pop, self._options, self._limits, self._tuning, self._journal is not None)
         self.root, self.space = space.whole, space
+        if self._journal:
+            self._journal.forms, self._journal.swept = space.statements, space.new_sweep().terms.polynomials
         threads = min(self._options.threads or cores(), cores()) if self._options.solver in _OWN_SOLVERS else 1
         crew: Crew[tuple[Tree, int]] = Crew(space, threads)
         try:
@@ -184,9 +201,9 @@ class Search:
             incumbent.from_afar()
             yield
         if not self.closed:
-            self._adopt(
-                by_linear_rows(self.root, self.snapshot(), desk, self._tuning.bare_share * self._limits.allowed)
-            )
+            with self._noting(desk):
+                allowance = self._tuning.bare_share * self._limits.allowed
+                self._adopt(by_linear_rows(self.root, self.snapshot(), desk, allowance))
         tighten(portfolio, self._tuning.root_rounds)
         while not self.closed and not self.diverged:
             yield
@@ -204,13 +221,16 @@ class Search:
                 self._give_out(portfolio, crew)
                 if not len(crew):
                     return
-                self._merge(*crew.take(), schedule)
+                self._merge(*crew.take(), desk, schedule)
                 if len(crew):
                     self._give_out(portfolio, crew)
                 if not self.closed and schedule.is_due(self.work):
                     with crew.own_turn():
                         schedule.run(self.snapshot(), self.work)
             self._challenge()
+
+    def _noting(self, desk: Desk, tree: float = ROOT_PATH, path: float = ROOT_PATH) -> AbstractContextManager[None]:
+        return self._journal.noting(desk.trail, desk.space.whole, tree, path) if self._journal else nullcontext()
 
     def _give_out(self, portfolio: Portfolio, crew: Crew[tuple[Tree, int]]) -> None:
         tuning, work = self._tuning, self.work
@@ -219,23 +239,26 @@ class Search:
         while len(crew) < hands:
             known = len(self.trees)
             tree = portfolio.choose(self.snapshot(), self._root_bound, work)
-            if len(self.trees) > known:
+            if len(self.trees) > known and not self._journal:
                 self._shrink_to_hulls(portfolio)
             if tree is None:
                 return
             alone = hands == 1 or (tree.relaxator.cost > tuning.all_threads_from and not tree.nodes)
             ticket, order = tree.lend(self.snapshot(), allowance, hands, self._options.threads if alone else 1)
             done, cost = work + self.incumbent.work, max(allowance, tree.relaxator.cost)
-            crew.give((tree, ticket), partial(tree.relaxator.task, order), hands == 1, done, cost)
+            make = partial(tree.relaxator.task, order)
+            make = partial(self._journal.noted, make, self.root) if self._journal else make
+            crew.give((tree, ticket), make, hands == 1, done, cost)
 
     def _shrink_to_hulls(self, portfolio: Portfolio) -> None:
         for tree in portfolio.live:
             if not tree.tested and (hull := tree.hull(self.incumbent.cutoff)) is not None:
                 self.root = self.root.within(hull)
 
-    def _merge(self, label: tuple[Tree, int], outcome: Outcome, schedule: Schedule) -> None:
-        (tree, ticket), incumbent, space = label, self.incumbent, self.space
-        assert space
+    def _merge(self, label: tuple[Tree, int], outcome: Outcome, desk: Desk, schedule: Schedule) -> None:
+        (tree, ticket), incumbent, space = label, self.incumbent, desk.space
+        if self._journal and outcome.trail:
+            self._journal.add(tree.path, *outcome.trail)
         if outcome.found and not outcome.found[1].tested and incumbent.best:
             (box, found), passing = outcome.found, passing_value(incumbent.value, self._options.gap)
             x = np.clip(space.extended_point(incumbent.place), *space.whole)
@@ -245,7 +268,10 @@ class Search:
         for data in tree.merge(ticket, outcome, incumbent.cutoff):
             box, bound = box_of(data, space.count), float(data[BOUND])
             if bound < incumbent.cutoff and (box.lower == box.upper)[: len(self.pop.variables)].all():
-                bound = max(bound, incumbent.at(box.lower))  # no relaxation would see a constant constraint fail
+                value = incumbent.at(box.lower)  # no relaxation would see a constant constraint fail
+                with self._noting(desk, tree.path, data[PATH]):
+                    desk.trail.note(CLOSED, value, desk.trail.because(PLAIN, box))
+                bound = max(bound, value)
             if bound < incumbent.cutoff:
                 tree.leave(data, bound)
         tree.settle(ticket)
@@ -277,16 +303,17 @@ class Search:
         if self.raw_bound == -math.inf:
             self.incumbent.follow_outward()
         self._tightened_at, tuning = self.incumbent.cutoff, self._tuning
-        if self._tangent_at is not self.incumbent.best:
+        if self._tangent_at is not self.incumbent.best and not self._journal:
             self._tangent_at = self.incumbent.best
             self._root_bound = max(self._root_bound, bound_by_tangent(desk.space, self.snapshot()))
             if self.closed:
                 return
-        self._close_root(desk)
-        is_open = not self.root.finite[desk.space.nonlinear].all()
-        allowance = (tuning.open_allowance if is_open else tuning.root_allowance) + tuning.root_share / 2 * self.work
-        found = tightened(self.root, self.snapshot(), desk, allowance if rounds > 1 or is_open else 0.0, rounds)
-        self._adopt(found)
+        with self._noting(desk):
+            self._close_root(desk)
+            is_open = not self.root.finite[desk.space.nonlinear].all()
+            allowance = tuning.open_allowance if is_open else tuning.root_allowance
+            allowance = allowance + tuning.root_share / 2 * self.work if rounds > 1 or is_open else 0.0
+            self._adopt(found := tightened(self.root, self.snapshot(), desk, allowance, rounds))
         linear.leaning = found.leaning
         portfolio.programs_work = found.solved and found.bound > -math.inf
         if found.point is not None and rounds > 1:
@@ -301,8 +328,12 @@ class Search:
         """Bound the variables that the expansion leaves open, by the model as it is written."""
         root, count = desk.sweep.narrow(self.root, self.incumbent.cutoff), len(self.pop.variables)
         self.root = root or self.root
-        if root is not None and not root.finite[:count].all():
+        if root is None or root.finite[:count].all():
+            return
+        if self._journal:
+            floor, self.root = self._journal.box_below(desk.trail, root, self.incumbent.cutoff)
+        else:
             floor, box = box_below(self.skeleton.pop, self.pop, self.undo, self.incumbent.cutoff)
-            self._root_bound = max(self._root_bound, floor)
             spare = np.full(len(root.lower) - count, np.inf)
             self.root = root.within(Box(np.append(box.lower, -spare), np.append(box.upper, spare)))
+        self._root_bound = max(self._root_bound, floor)

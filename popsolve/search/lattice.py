@@ -26,6 +26,10 @@ class Lattice(NamedTuple):
         step = Fraction(math.gcd(*(top for m, top in exact.numerators.items() if m)), exact.denominator)
         return Lattice(exact.coefficient(()), step) if 1e-100 < step < 1e100 else None
 
+    @property
+    def clearance(self) -> float:
+        return float(_CLEARANCE * self.step)
+
     def _is_distinct(self, value: float) -> bool:
         return self.step > _FINEST * abs(value)
 
@@ -40,5 +44,7 @@ class Lattice(NamedTuple):
         """The least value that is not below the bound, as the float that a point with that value would report."""
         if not self._is_distinct(bound):
             return bound
-        least = self.offset + math.ceil((Fraction(bound) - self.offset) / self.step) * self.step
-        return max(bound, float(least))
+        return max(bound, float(self.above(Fraction(bound))))
+
+    def above(self, bound: Fraction) -> Fraction:
+        return self.offset + math.ceil((bound - self.offset) / self.step) * self.step

@@ -14,8 +14,9 @@ from popsolve.runtime.compilation import inner
 from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.records import Record
 
-BOUND, DEPTH, STATE, ORIGIN, VARIABLE, SIDE, DISTANCE, VALUE, BOX = range(9)
-"""`ORIGIN` to `DISTANCE` say how the node was made, and `VALUE` is its parent's relaxation's, which is no bound."""
+BOUND, DEPTH, STATE, ORIGIN, VARIABLE, SIDE, DISTANCE, VALUE, PATH, BOX = range(10)
+"""`ORIGIN` to `DISTANCE` say how the node was made, and `VALUE` is its parent's relaxation's, which is no bound.
+`PATH` names the node on a trail."""
 
 ROOT, WHOLE, SPATIAL, ZERO, NARROWED = range(5)
 """Origins: a split between two whole numbers or at a point, where `SIDE` is 1 for the upper part; one factor of a
@@ -36,9 +37,9 @@ class OpenNode(NamedTuple):
     data: Floats
 
 
-def root_node(box: Box, bound: float) -> Floats:
+def root_node(box: Box, bound: float, path: float = 0.0) -> Floats:
     data = np.concatenate([np.zeros(BOX), *box])
-    data[BOUND], data[VARIABLE], data[VALUE] = bound, -1, -np.inf
+    data[BOUND], data[VARIABLE], data[VALUE], data[PATH] = bound, -1, -np.inf, path
     return data
 
 

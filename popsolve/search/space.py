@@ -12,6 +12,7 @@ from popsolve.model.links import ABS, RECIPROCAL
 from popsolve.model.monomials import encode, ranges
 from popsolve.model.polynomial import Polynomial
 from popsolve.model.problem import POP
+from popsolve.model.trail import IDLE, Trail
 from popsolve.options import Options
 from popsolve.relaxations.linear.columns import Linearisation
 from popsolve.runtime.arrays import Floats, ints
@@ -30,10 +31,11 @@ class Space:
     """`pop` is the presolved problem, `lifted` its quadratic form, and `squared` that with squares and reciprocals.
 
     Each has the variables of the one before, and then more. Boxes are over the last one's. Kernels return when `stop`
-    is set.
+    is set. While `proving`, the search leaves out the steps that a certificate cannot follow.
     """
 
-    def __init__(self, pop: POP, options: Options, limits: Limits, tuning: Tuning) -> None:
+    def __init__(self, pop: POP, options: Options, limits: Limits, tuning: Tuning, proving: bool = False) -> None:
+        self.proving = proving
         self.pop, self.options, self.limits, self.tuning, self.stop = pop, options, limits, tuning, ints(1)
         binaries = frozenset(name for name in pop.integers if pop.interval(name) == (0, 1))
         plain = _square_free(pop, binaries)
@@ -43,7 +45,7 @@ class Space:
         bounds = {name: (0.0, 1.0) for name in whole if binaries.issuperset(products[name])}
         self.lifted = lifted.changed(integers=pop.integers.union(whole), bounds={**lifted.bounds, **bounds})
         squared, squares = with_squares(self.lifted)
-        self.squared, inverted = with_reciprocals(squared, pop)
+        self.squared, inverted = (squared, {}) if proving else with_reciprocals(squared, pop)
         self.count, names = len(self.squared.variables), self.squared.variables
         number = {name: k for k, name in enumerate(names, 1)}
         self._products = encode(products.values(), number, max(1, pop.degree))
@@ -61,20 +63,20 @@ class Space:
         self.nonlinear[curves.arguments] = self.nonlinear[curves.values] = True
         self.complementarities = complementarities(pop)
         self.has_matrices = any(isinstance(constraint, MatrixConstraint) for constraint in pop.constraints)
-        self.whole, self._statements = Box.of(self.squared), [plain, self.lifted, self.squared]
+        self.whole, self.statements = Box.of(self.squared), [plain, self.lifted, self.squared]
 
-    def new_sweep(self) -> Sweep:
-        return Sweep(self._first_sweep.terms)
+    def new_sweep(self, trail: Trail = IDLE) -> Sweep:
+        return Sweep(self._first_sweep.terms, trail)
 
     @cached_property
     def _first_sweep(self) -> Sweep:
-        return Sweep(interval_terms(self.squared.variables, self._statements))
+        return Sweep(interval_terms(self.squared.variables, self.statements))
 
-    def new_splitter(self, count: int | None = None) -> Splitter:
+    def new_splitter(self, count: int | None = None, trail: Trail = IDLE) -> Splitter:
         """One that splits only the first `count` variables."""
         nonlinear = self.nonlinear & (np.arange(self.count) < (self.count if count is None else count))
         splitter = Splitter(self.tuning, len(self.pop.variables), self.integer, nonlinear, self.complementarities)
-        curves = self.linearisation.curves
+        curves, splitter.trail = self.linearisation.curves, trail
         splitter.broken[curves.arguments[np.isin(curves.codes, (RECIPROCAL, ABS))]] = True
         return splitter
 

@@ -16,6 +16,8 @@ import numpy as np
 
 from popsolve.model.box import Box
 from popsolve.model.intervals import Sweep
+from popsolve.model.trail import IDLE, Trail
+from popsolve.recovery.grams import Grams
 from popsolve.relaxations.sos.assembly import Assembler
 from popsolve.result import Size, SolverReport
 from popsolve.runtime.arrays import Floats
@@ -73,6 +75,7 @@ class Bounded:
     """For a mixed level: the constraints that it had, and those that its moments violate."""
     is_incomplete: bool = False
     """Whether there are some of the latter."""
+    proof: Grams | None = None
 
 
 @dataclass(eq=False)
@@ -91,6 +94,7 @@ class Outcome:
     programs: int = 0
     seconds: dict[str, float] = field(default_factory=dict)
     found: tuple[Box, Bounded] | None = None
+    trail: tuple[Floats, Floats] | None = None
 
 
 class Order(NamedTuple):
@@ -118,7 +122,7 @@ class Desk:
     """The arrays that one task at a time works in. Each is made when it is first needed."""
 
     def __init__(self, space: Space) -> None:
-        self.space = space
+        self.space, self.trail = space, Trail(space.count) if space.proving else IDLE
         self.workspaces: defaultdict[Hashable, Workspace] = defaultdict(Workspace)
         self.assemblers: defaultdict[Hashable, Assembler] = defaultdict(Assembler)
         """One of each for each kind of relaxation, since those of a kind often differ in their numbers alone."""
@@ -126,7 +130,7 @@ class Desk:
 
     @cached_property
     def sweep(self) -> Sweep:
-        return self.space.new_sweep()
+        return self.space.new_sweep(self.trail)
 
     def tool(self, make: Callable[[Space], Tool]) -> Tool:
         if make not in self._tools:

@@ -1,6 +1,7 @@
 """The open nodes of one relaxator's tree, and the bound that they leave."""
 
 import heapq
+import itertools
 import math
 from bisect import bisect_right
 
@@ -17,6 +18,8 @@ _NODE_BYTES = 250
 _FULL, _ADAPTATION = 0.7, 1.1
 """While tasks end before this share of their work, each gets this many times the nodes of the last."""
 
+_paths = itertools.count(1)
+
 
 class Tree:
     """Nodes that are out with a task are `_lent`. They count for the bound until its outcome is in.
@@ -26,8 +29,8 @@ class Tree:
     """
 
     def __init__(self, space: Space, relaxator: Relaxator, root: Box, bound: float) -> None:
-        self._space, self.relaxator = space, relaxator
-        self._open = [OpenNode(bound, 0, root_node(root, bound))]
+        self._space, self.relaxator, self.path = space, relaxator, float(next(_paths))
+        self._open = [OpenNode(bound, 0, root_node(root, bound, self.path))]
         self._deep: list[OpenNode] = []
         self._stuck: list[OpenNode] = []
         self._lent: dict[int, list[OpenNode]] = {}

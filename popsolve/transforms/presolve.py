@@ -66,7 +66,7 @@ def _read_constraints(pop: POP) -> tuple[POP, Undo]:
                 ):
                     continue
             elif constraint.degree == 2 and not equality and name not in integers and terms[name, name] < 0:
-                ends = _between_roots(constraint, name)
+                ends = between_roots(constraint, name)
                 if ends and narrow(name, *ends):
                     continue
             elif equality and _is_binary_equation(name, terms) and narrow(name, 0.0, 1.0):
@@ -79,7 +79,7 @@ def _read_constraints(pop: POP) -> tuple[POP, Undo]:
     return pop.changed(constraints=tuple(parts)), Undo()
 
 
-def _between_roots(constraint: Constraint, name: str) -> tuple[float, float] | None:
+def between_roots(constraint: Constraint, name: str) -> tuple[float, float] | None:
     """Where a concave quadratic is nonnegative, rounded outward."""
     vertex, square = parabola(constraint, name)
     if abs(vertex) > LARGEST_ROOT or not (square == 0 or 1 / LARGEST_ROOT < square < LARGEST_ROOT):

@@ -1,94 +1,78 @@
-"""The exact check.
+"""The check of a whole certificate."""
 
-Each multiplier times its condition is nonnegative at a feasible point. So there the objective is at least the
-remainder r = f - sum of sigma_j g_j, and r is at least the sum of its terms' least values on the box. With 0 for
-f, a positive sum shows that no point is feasible.
-"""
-
-import math
-from collections import defaultdict
-from collections.abc import Sequence
 from fractions import Fraction
-from operator import mul
+from typing import NamedTuple
 
-from popsolve.certificates.check.exact import Condition, ExactModel, Terms, digest, in_binary
-from popsolve.certificates.check.record import Certificate, ExactMultiplier, Rejected
-from popsolve.model.expression import Monomial
+from popsolve.certificates.check.algebra import UNIT, ends
+from popsolve.certificates.check.exact import ExactModel, Fact, in_binary
+from popsolve.certificates.check.files import number
+from popsolve.certificates.check.point import judge
+from popsolve.certificates.check.record import ONE, Certificate, Rejected
+from popsolve.certificates.check.rules import Proof
+from popsolve.errors import InputError, PopsolveError
 from popsolve.model.problem import POP
-from popsolve.runtime.limits import spend
+from popsolve.runtime.activity import note_step
+
+
+class Witnessed(NamedTuple):
+    """The objective at the certificate's point, and the most that the point violates a constraint by.
+
+    With no violation, the optimum lies between the bound and that objective.
+    """
+
+    objective: Fraction | None = None
+    violation: Fraction | None = None
 
 
 def verify(pop: POP, certificate: Certificate) -> None:
     """Raise Rejected unless the certificate proves its claim. Read a model's file with `read_exact`."""
-    if certificate.model != digest(pop) and certificate.model != digest(pop := in_binary(pop)):
+    examine(pop, certificate)
+
+
+def examine(pop: POP, certificate: Certificate) -> Witnessed:
+    """As `verify`, and say what the certificate's point shows, if it has one."""
+    model = ExactModel(pop)
+    if certificate.model != model.digest and not pop.functions:
+        model = ExactModel(in_binary(pop))
+    if certificate.model != model.digest:
         raise Rejected("the certificate was made for another model")
-    model = ExactModel(pop, certificate.scaled, certificate.eliminated)
-    if certificate.bound is None:
-        if least_remainder(model, {}, certificate.multipliers) <= 0:
+    bound = None if certificate.bound is None else model.sign * Fraction(certificate.bound)
+    if certificate.steps is None:
+        least = least_remainder(model, certificate, bound is not None)
+        if bound is None and least <= 0:
             raise Rejected("the multipliers do not show that the constraints contradict each other")
-    else:
-        proved = least_remainder(model, model.objective, certificate.multipliers)
-        if proved < model.sign * Fraction(certificate.bound):
-            shown = model.sign * float_below(proved)
+        if bound is not None and least < bound:
+            shown = model.sign * (float(least) if -1e308 < least < 1e308 else -float("inf"))
             raise Rejected(f"the multipliers prove the bound {shown!r}, not {certificate.bound}")
+    else:
+        proof = Proof(model, bound)
+        for place, step in enumerate(certificate.steps, 1):
+            try:
+                proof.take(step)
+            except PopsolveError as error:
+                raise type(error)(f"step {place}: {error.cause}") from None
+            except (TypeError, ValueError, OverflowError):
+                raise InputError(f"step {place}: this is no step that a proof may have") from None
+            note_step(f"step {place}")
+        if not proof.is_done:
+            raise Rejected("the proof ends before each of its cases has a leaf")
+    found = certificate.point and judge(model, {name: number(value) for name, value in certificate.point.items()})
+    return Witnessed(model.sign * found[0], found[1]) if found else Witnessed()
 
 
-def least_remainder(model: ExactModel, objective: Terms, multipliers: Sequence[ExactMultiplier]) -> Fraction:
-    """A number that `objective` is at least, at every feasible point."""
-    conditions = [_condition(model, multiplier, number) for number, multiplier in enumerate(multipliers, 1)]
-    remainder = defaultdict(Fraction, objective)
-    for multiplier, condition in zip(multipliers, conditions, strict=True):
-        weight = Fraction(2) ** multiplier.exponent
-        for cell, polynomial in _expanded(model, multiplier).items():
-            for a, u in condition.cells[cell].items():
-                spend(5 * len(polynomial))
-                weighted = weight * u
-                for b, v in polynomial.items():
-                    remainder[model.times(a, b)] -= weighted * v
-    least = (min(value * end for end in model.extent(monomial)) for monomial, value in remainder.items() if value)
-    return sum(least, Fraction(0))
-
-
-def _condition(model: ExactModel, multiplier: ExactMultiplier, number: int) -> Condition:
-    """The multiplier's condition, once it is known that their product is nonnegative and affordable."""
-    condition = model.conditions.get(multiplier.source)
-    if condition is None:
-        raise Rejected(f"multiplier {number} is for a constraint or a bound that the model does not have")
-    if not multiplier.squared and not condition.vanishes:
-        raise Rejected(f"multiplier {number} is for an inequality, so it must be a sum of squares")
-    if any((k, k) not in condition.cells for k in multiplier.components or ()):
-        raise Rejected(f"multiplier {number} names a row that its constraint does not have")
-    if strangers := set().union(*multiplier.basis).difference(model.box):
-        raise Rejected(f"multiplier {number} holds {min(strangers)[:80]!r}, which is no variable with two bounds")
-    size, degree = len(multiplier.basis), max(map(len, multiplier.basis), default=0)
-    entries = size * (size + 1) // 2 if multiplier.squared else size
-    terms = max(map(len, condition.cells.values()))
-    model.charge(entries * (max(terms, 1) * (1 + degree // 8) ** 2 + len(multiplier.rows) // 50))
-    return condition
-
-
-def _expanded(model: ExactModel, multiplier: ExactMultiplier) -> dict[tuple[int, int], dict[Monomial, int]]:
-    """The polynomial that multiplies each cell of the upper triangle."""
-    cells: dict[tuple[int, int], dict[Monomial, int]] = defaultdict(lambda: defaultdict(int))
-    basis, place = multiplier.basis, multiplier.components or (0,) * len(multiplier.basis)
-    columns = list(zip(*multiplier.rows, strict=True))
-    for i, column in enumerate(columns):
-        spend((i + 1) * (2 + len(column) // 10) if multiplier.squared else 1)
-        if not multiplier.squared:
-            cells[0, 0][basis[i]] += sum(column)
-            continue
-        for j in range(i + 1):
-            entry = sum(map(mul, column, columns[j])) * (1 if i == j else 2)
-            cells[min(place[i], place[j]), max(place[i], place[j])][model.times(basis[i], basis[j])] += entry
-    return cells
-
-
-def float_below(value: Fraction) -> float:
-    """A nearby float that is at most `value`, both as it is and as it is printed. It may be -inf."""
-    try:
-        near = float(value)
-    except OverflowError:
-        near = math.nextafter(math.inf, 0) if value > 0 else -math.inf
-    while near > -math.inf and max(Fraction(near), Fraction(repr(near))) > value:
-        near = math.nextafter(near, -math.inf)
-    return near
+def least_remainder(model: ExactModel, certificate: Certificate, with_objective: bool) -> Fraction | float:
+    """What the `multipliers` show the objective to be at least, or else 0, at every feasible point."""
+    proof, named = Proof(model, Fraction(0) if with_objective else None), model.bound_facts() | {ONE: Fact(UNIT)}
+    places = {
+        source: k for k, source in enumerate([("constraint", k) for k in range(len(proof.facts))] + [*named]) if k
+    }
+    proof.facts += named.values()
+    if certificate.eliminated:
+        proof.eliminate(*certificate.eliminated)
+    boxed = {x: ends(own) for x, own in proof.box.items() if float not in map(type, own)}
+    proof.move({x: (a, b - a) for x, (a, b) in boxed.items() if a == b or (certificate.scaled and a < b)})
+    if not all(multiplier.source in places for multiplier in certificate.multipliers):
+        raise Rejected("a multiplier is for a constraint or a bound that the model does not have")
+    products = [proof.multiplied(each, proof.facts[places[each.source]]) for each in certificate.multipliers]
+    total = proof.combined((1, 1, fact.polynomial) for fact in products + proof.facts[:with_objective])
+    return float("inf") if proof.is_empty else -proof.greatest(proof.reduced(total), proof.box)

@@ -1,42 +1,148 @@
-"""A model in rational numbers, in the variables of a certificate."""
+"""A model as polynomials in whole numbers, with a new variable for each quotient, root and absolute value."""
 
 import hashlib
 import math
-from collections import Counter, defaultdict
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any, NamedTuple
+from functools import cached_property, reduce
+from typing import Any, Literal, NamedTuple
 
-from popsolve.certificates.check.record import ONE, ConditionKey, Rejected
-from popsolve.errors import InputError
+from popsolve.certificates.check.algebra import UNIT, Calculator, Exact, span
+from popsolve.errors import NotPolynomialError
 from popsolve.model.constraints import MatrixConstraint
 from popsolve.model.expansion import expand_in_floats
-from popsolve.model.expression import Monomial
-from popsolve.model.numbers import rational
-from popsolve.model.polynomial import Polynomial
+from popsolve.model.expression import Applied, Node, Power, Product, Quotient, Sum, fold_large
+from popsolve.model.functions import DIVIDE, POWER, exponent_of
+from popsolve.model.numbers import exact_end, ratio
+from popsolve.model.polynomial import Polynomial, new_prefix
 from popsolve.model.problem import POP
-from popsolve.runtime.limits import spend
 
-Terms = dict[Monomial, Fraction]
-
-MOST_PRODUCTS = 5 * 10**6
-"""Products of two terms that one check may form."""
+HIGHEST_POWER = 20
+"""Of a variable in the equation of a root. No search would get far with a higher one."""
+_POWERS = {"sqrt": (1, 2), "abs": (2, 2)}
 
 
-class Condition(NamedTuple):
-    """A symmetric matrix, by its upper triangle, that is positive semidefinite at every feasible point.
+class Fact(NamedTuple):
+    """What holds of a polynomial, beside 0. With `cells`, it is the corner of a positive semidefinite matrix."""
 
-    A scalar constraint is the cell (0, 0). With `vanishes`, that cell is 0 at every feasible point.
-    """
+    polynomial: Exact
+    relation: Literal[">=", ">", "==", "any"] = ">="
+    cells: dict[tuple[int, int], Exact] | None = None
 
-    cells: dict[tuple[int, int], Terms]
-    vanishes: bool = False
+    @property
+    def entries(self) -> list[Exact]:
+        return list(self.cells.values()) if self.cells else [self.polynomial]
 
 
-def _terms(polynomial: Polynomial) -> Terms:
-    exact = polynomial.exact
-    spend(2 * len(exact.numerators))
-    return {monomial: exact.coefficient(monomial) for monomial, top in exact.numerators.items() if top}
+class Lifted(NamedTuple):
+    """A new variable is `factor` times `base` to the power top / bottom. The power 2 / 2 is the absolute value."""
+
+    factor: Exact
+    base: str
+    top: int
+    bottom: int
+
+
+class ExactModel(Calculator):
+    """Minimise `objective`, which is `sign` times the model's. The `facts` are its constraints, and then what holds
+    of the `lifted` variables. So each feasible point of the model is one of this, with the same value."""
+
+    def __init__(self, pop: POP) -> None:
+        self.pop, self.sign, self.bounds = pop, 1 if pop.sense == "min" else -1, dict[str, list[Any]]()
+        for name in pop.variables:
+            self.bounds[name] = own = list(map(exact_end, pop.interval(name)))
+            for side, whole in enumerate((math.ceil, math.floor)) if name in pop.integers else ():
+                own[side] = own[side] if type(own[side]) is float else Fraction(whole(own[side]))
+        self.box = {name: span(*own) for name, own in self.bounds.items()}
+        self.lifted: dict[str, Lifted] = {}
+        self._names: dict[object, str] = {}
+        self._prefix, self._added = new_prefix(pop.variables), list[Fact]()
+        self.objective = self.combined([(self.sign, 1, self._expanded(pop.objective))])
+        self.facts = [self._fact(constraint) for constraint in pop.constraints] + self._added
+
+    def _fact(self, constraint: Any) -> Fact:
+        if isinstance(constraint, MatrixConstraint):
+            rows = list(enumerate(constraint.entries))
+            cells = {(i, j): self._expanded(row[j]) for i, row in rows for j in range(i, len(rows))}
+            return Fact(cells[0, 0], ">=", cells)
+        free = constraint.relation == "free"
+        return Fact(Exact({})) if free else Fact(self._expanded(constraint.polynomial), constraint.relation)
+
+    def _expanded(self, polynomial: Polynomial) -> Exact:
+        def rule(node: Node, known: Mapping[Node, Exact]) -> Exact:
+            operands = [known[operand] for operand in node.operands]
+            if isinstance(node, Sum):
+                parts = ((*ratio(c), Exact({f: 1}) if isinstance(f, tuple) else known[f]) for c, f in node.items)
+                return self.combined(parts)
+            if isinstance(node, Quotient):
+                return self.combined([(*(1 / Fraction(*ratio(node.divisor))).as_integer_ratio(), operands[0])])
+            if isinstance(node, Product | Power):
+                return reduce(self.times, operands * getattr(node, "exponent", 1))
+            assert isinstance(node, Applied)
+            return self._function(node, *operands)
+
+        return fold_large(polynomial.graph, rule)
+
+    def _function(self, node: Applied, u: Exact, *others: Exact) -> Exact:
+        if node.function in ("min", "max"):
+            for v in others:
+                half = (1 if node.function == "max" else -1, 2, self._power(self.less(u, v), 2, 2))
+                u = self.combined([(1, 2, u), (1, 2, v), half])
+            return u
+        if node.function == DIVIDE:
+            (v,) = others
+            if v.tops and self.least(v, self.box) <= 0 <= self.greatest(v, self.box):
+                self._power(v, -1, 1)  # only its reciprocal keeps a divisor from 0
+            return self._power(v, -1, 1, u) if any(u.tops) else self.times(u, self._power(v, -1, 1))
+        top, bottom = exponent_of(node) if node.function == POWER else _POWERS.get(node.function, (0, 0))
+        if not bottom or (bottom > 1 and max(top, bottom, bottom - top) > HIGHEST_POWER):
+            what = f"the exponent {top / bottom:g}" if bottom else node.function
+            raise NotPolynomialError(f"only algebraic models have a certificate, and this has {what}")
+        if bottom > 1:
+            return self._power(u, top, bottom)
+        return reduce(self.times, [u if top > 0 else self._power(u, -1, 1)] * abs(top), UNIT)
+
+    def _power(self, u: Exact, top: int, bottom: int, factor: Exact = UNIT) -> Exact:
+        is_variable = list(u.tops.values()) == [u.bottom] and len(min(u.tops)) == 1
+        base = min(u.tops)[0] if is_variable else self._variable(Lifted(u, "", 0, 1))
+        if bottom > 1 and (top, bottom) != (2, 2):
+            self._added.append(Fact(Exact({(base,): 1})))
+        return Exact({(self._variable(Lifted(factor, base, top, bottom)),): 1})
+
+    def _variable(self, lifted: Lifted) -> str:
+        factor, base, top, bottom = lifted
+        key = (frozenset((m, Fraction(v, factor.bottom)) for m, v in factor.tops.items()), *lifted[1:])
+        if key not in self._names:
+            name = self._names[key] = f"{self._prefix}{len(self._names) + 1}"
+            self.lifted[name], self.box[name] = lifted, (0 if bottom > 1 else -math.inf, math.inf, 1)
+            left = Exact({tuple(sorted((name,) * bottom + (base,) * -top)): 1})
+            self._added.append(Fact(self.less(left, self.times(factor, Exact({(base,) * top: 1}))), "=="))
+            self._added += [Fact(Exact({(name,): 1, (base,): sign})) for sign in (1, -1) if top == bottom]
+        return self._names[key]
+
+    @cached_property
+    def digest(self) -> str:
+        """It tells a certificate for another model at once. No proof rests on it."""
+
+        def listed(p: Exact, sign: int = 1) -> list[tuple[Any, str]]:
+            self.charge(len(p.tops))
+            shares = ((m, sign * v, math.gcd(v, p.bottom)) for m, v in p.tops.items() if v)
+            return sorted((m, f"{v // common:x}/{p.bottom // common:x}") for m, v, common in shares)
+
+        free = {k for k, c in enumerate(self.pop.constraints, 1) if getattr(c, "relation", "") == "free"}
+        facts = {("constraint", k): fact for k, fact in enumerate(self.facts, 1) if k not in free}
+        named = sorted({("constant", 1): Fact(UNIT), **facts, **self.bound_facts()}.items())
+        conditions = [(key, fact.relation == "==", *map(listed, fact.entries)) for key, fact in named]
+        content = (self.pop.sense, listed(self.objective, self.sign), conditions, sorted(self.pop.integers))
+        return "sha256:" + hashlib.sha256(ascii(content).encode()).hexdigest()
+
+    def bound_facts(self) -> dict[tuple[str, Any], Fact]:
+        return {
+            (side, name): Fact(Exact.line(name, -sign * end, sign), "==" if lower == upper else ">=")
+            for name, (lower, upper) in self.bounds.items()
+            for side, sign, end in (("lower", 1, lower), ("upper", -1, upper))
+            if type(end) is not float
+        }
 
 
 def in_binary(pop: POP) -> POP:
@@ -50,126 +156,3 @@ def in_binary(pop: POP) -> POP:
 
     changed = pop.map(lambda p: Polynomial({m: binary(value) for m, value in expand_in_floats(p.graph).items()}))
     return changed.changed(bounds={name: (binary(lower), binary(upper)) for name, (lower, upper) in pop.bounds.items()})
-
-
-def _bounds(pop: POP, name: str) -> tuple[Fraction | None, Fraction | None]:
-    lower, upper = (None if abs(end) == math.inf else rational(end) for end in pop.interval(name))
-    if name in pop.integers:
-        lower = None if lower is None else Fraction(math.ceil(lower))
-        upper = None if upper is None else Fraction(math.floor(upper))
-    return lower, upper
-
-
-def _conditions(pop: POP) -> dict[ConditionKey, Condition]:
-    found = {ONE: Condition({(0, 0): {(): Fraction(1)}})}
-    for number, constraint in enumerate(pop.constraints, 1):
-        if isinstance(constraint, MatrixConstraint):
-            rows = list(enumerate(constraint.entries))
-            cells = {(i, j): _terms(row[j]) for i, row in rows for j in range(i, len(rows))}
-            found["constraint", number] = Condition(cells)
-        elif constraint.relation in (">=", "=="):
-            vanishes = constraint.relation == "=="
-            found["constraint", number] = Condition({(0, 0): _terms(constraint.polynomial)}, vanishes)
-    for name in pop.variables:
-        lower, upper = _bounds(pop, name)
-        for side, sign, end in (("lower", 1, lower), ("upper", -1, upper)):
-            if end is not None:
-                found[side, name] = Condition({(0, 0): {(name,): Fraction(sign), (): -sign * end}}, lower == upper)
-    return found
-
-
-def digest(pop: POP) -> str:
-    """It tells a certificate for another model at once. No proof rests on it."""
-
-    def listed(terms: Terms) -> list[tuple[Monomial, str]]:
-        spend(2 * len(terms))
-        return sorted((monomial, f"{v.numerator:x}/{v.denominator:x}") for monomial, v in terms.items())
-
-    conditions = [(key, c.vanishes, *map(listed, c.cells.values())) for key, c in sorted(_conditions(pop).items())]
-    content = (pop.sense, listed(_terms(pop.objective)), conditions, sorted(pop.integers))
-    return "sha256:" + hashlib.sha256(ascii(content).encode()).hexdigest()
-
-
-class ExactModel:
-    """Minimise `objective`, which is `sign` times the model's, subject to `conditions`.
-
-    Every feasible point of the model gives a point that meets the conditions, lies in `box`, and has the same
-    value. `box` leaves out the variables that lack a bound.
-    """
-
-    def __init__(self, pop: POP, scaled: bool, eliminated: tuple[str, int] | None) -> None:
-        self.sign = 1 if pop.sense == "min" else -1
-        self.objective = {monomial: self.sign * value for monomial, value in _terms(pop.objective).items()}
-        self.conditions = _conditions(pop)
-        self.box: dict[str, tuple[Fraction, Fraction]] = {}
-        self._binary: set[str] = set()
-        self._products = 0
-        if eliminated:
-            self._substitute({eliminated[0]: self._solved_for(*eliminated)})
-        images: dict[str, Terms] = {}
-        for name in pop.variables:
-            lower, upper = _bounds(pop, name)
-            if lower is None or upper is None:
-                continue
-            self.box[name] = (lower, upper)
-            if lower == upper:
-                images[name] = {(): lower}
-            elif name in pop.integers and lower == 0 and upper == 1:
-                self._binary.add(name)
-            elif scaled and lower < upper:
-                images[name] = {(name,): upper - lower} | ({(): lower} if lower else {})
-                self.box[name] = (Fraction(0), Fraction(1))
-        self._substitute(images)
-
-    def times(self, left: Monomial, right: Monomial) -> Monomial:
-        """The product, with x^2 = x for a binary variable."""
-        names, binary = sorted(left + right), self._binary
-        if binary:
-            names = [name for k, name in enumerate(names) if not (k and name == names[k - 1] and name in binary)]
-        return tuple(names)
-
-    def extent(self, monomial: Monomial) -> tuple[Fraction, Fraction]:
-        """The least and the greatest value on the box."""
-        spend(10 + 20 * len(monomial))
-        least = greatest = Fraction(1)
-        for name, power in Counter(monomial).items():
-            if name not in self.box:
-                raise Rejected(f"the remainder holds {name[:80]!r}, which is not a variable with two finite bounds")
-            lower, upper = self.box[name]
-            ends = [lower**power, upper**power] + ([Fraction(0)] if lower < 0 < upper else [])
-            corners = [a * b for a in (least, greatest) for b in ends]
-            least, greatest = min(corners), max(corners)
-        return least, greatest
-
-    def charge(self, products: int) -> None:
-        """Count work before it is done."""
-        spend(3 * products)
-        self._products += products
-        if self._products > MOST_PRODUCTS:
-            raise InputError(f"the certificate is too large to check: over {MOST_PRODUCTS:,} products of terms")
-
-    def _solved_for(self, name: str, number: int) -> Terms:
-        equality = self.conditions.get(("constraint", number))
-        terms = equality.cells[0, 0] if equality and equality.vanishes else {}
-        if [monomial for monomial in terms if name in monomial] != [(name,)]:
-            raise Rejected(f'the constraint under "eliminated" is no equality that defines {name[:80]!r}')
-        return {monomial: -value / terms[name,] for monomial, value in terms.items() if monomial != (name,)}
-
-    def _substitute(self, images: Mapping[str, Terms]) -> None:
-        def changed(terms: Terms) -> Terms:
-            total: Terms = defaultdict(Fraction)
-            for monomial, value in terms.items():
-                expansion = {self.times((), tuple(name for name in monomial if name not in images)): value}
-                for image in (images[name] for name in monomial if name in images):
-                    self.charge(len(expansion) * len(image))
-                    factor, expansion = expansion, defaultdict(Fraction)
-                    for a, u in factor.items():
-                        for b, v in image.items():
-                            expansion[self.times(a, b)] += u * v
-                for a, u in expansion.items():
-                    total[a] += u
-            return {monomial: value for monomial, value in total.items() if value}
-
-        self.objective = changed(self.objective)
-        for source, (cells, vanishes) in self.conditions.items():
-            self.conditions[source] = Condition({cell: changed(terms) for cell, terms in cells.items()}, vanishes)

@@ -1,14 +1,13 @@
 """What a certificate holds."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from popsolve.errors import PopsolveError
 from popsolve.model.expression import Monomial
 
-ConditionKey = tuple[str, int | str]
-"""What a multiplier multiplies: ("constraint", its number from 1), ("lower", a variable), ("upper", one), or ONE."""
-
-ONE: ConditionKey = ("constant", 1)
+ONE = ("constant", 1)
 
 
 class Rejected(PopsolveError):
@@ -20,10 +19,11 @@ class ExactMultiplier:
     """2^exponent times a polynomial with whole coefficients. Each of `rows` is a combination of the basis.
 
     With `squared`, the polynomial is the sum of the rows' squares. Without, it is the sum of the rows, which
-    only an equality allows. `components` gives each basis monomial's row of a matrix constraint.
+    only an equality allows. `components` gives each basis monomial's row of a matrix constraint. `source` is what it
+    multiplies: ONE, ("constraint", number), ("lower", variable) or ("upper", variable); in a step, a fact or None.
     """
 
-    source: ConditionKey
+    source: Any
     exponent: int
     basis: tuple[Monomial, ...]
     rows: tuple[tuple[int, ...], ...]
@@ -35,8 +35,8 @@ class ExactMultiplier:
 class Certificate:
     """`bound` is a decimal number, or None for the claim that the model has no feasible point.
 
-    `model` is the model's digest. `eliminated` is a variable with the number of the equality that defines it.
-    With `scaled`, the name of a variable with two bounds stands for its position between them, from 0 to 1.
+    The proof is the `steps`, or else the `multipliers`. For those, `eliminated` is a variable with the number of the
+    equality that defines it, and with `scaled`, a variable with two bounds stands for its position between them.
     """
 
     model: str
@@ -44,3 +44,5 @@ class Certificate:
     scaled: bool = False
     eliminated: tuple[str, int] | None = None
     multipliers: tuple[ExactMultiplier, ...] = ()
+    steps: Iterable[Any] | None = None
+    point: Mapping[str, Any] | None = None

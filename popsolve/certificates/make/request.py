@@ -4,15 +4,23 @@ import logging
 import math
 import os
 import time
+import zlib
+from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import IO
 
 from popsolve.certificates.check import files
-from popsolve.certificates.check.checker import verify
+from popsolve.certificates.check.exact import ExactModel
 from popsolve.certificates.check.record import Certificate
-from popsolve.certificates.make.climbing import Climb
-from popsolve.certificates.make.making import Maker
+from popsolve.certificates.make.lifted import skeleton_for
+from popsolve.certificates.make.points import exact_point
+from popsolve.certificates.make.searched import from_journal
+from popsolve.certificates.make.single import from_solution
+from popsolve.certificates.make.writer import content, written
 from popsolve.errors import PopsolveError
 from popsolve.formats.output import check_target, write_file
 from popsolve.formats.registry import reader_of
@@ -23,11 +31,19 @@ from popsolve.modes.wording import CONTRADICTED
 from popsolve.options import Options
 from popsolve.recovery.points import relative_gap, rounding_gap
 from popsolve.result import Result
+from popsolve.runtime.activity import showing_activity
 from popsolve.runtime.limits import Limits, TimeUp, spend
+from popsolve.search.journal import Journal
 from popsolve.transforms import simplify
 
-_SEARCH_SHARE = 0.6
-"""The share of the time that the search may take. The certificate has the rest."""
+_SEARCH_SHARE = 0.9
+"""The most of the time that the search may take. It ends sooner if its proof has grown long."""
+
+_POINT_SHARE = 0.1
+"""The share of the gap by which an exactly feasible point may be worse than the result's."""
+
+_IN_MEMORY = 2**24
+"""Bytes of steps. Beyond that, they wait in a temporary file."""
 
 _SAME = Fraction(1, 10**13)
 """Numbers that differ by this share are one number, with and without the rounding of a function such as sqrt."""
@@ -42,35 +58,47 @@ class _ContradictedError(Exception):
 
 
 class Request:
-    """`pop` is the model to solve. Once it is read, no trouble with the certificate costs the result."""
+    """`pop` is the model to solve. Once it is read, no trouble with the certificate costs the result.
+
+    The solve notes its proof in the `journal`, if there is one. One relaxation on a finite box needs none.
+    """
 
     def __init__(self, problem: POP | FilePath, target: FilePath, options: Options) -> None:
         check_target(target, "certificate", None if isinstance(problem, POP) else problem)
         self._target, self._options = target, options
+        self.journal: Journal | None = None
         self.pop, self._obstacle = (problem, None) if isinstance(problem, POP) else _read(problem, options)
-        self._obstacle = self._obstacle or _with_functions(self.pop) or _unboxed(self.pop)
+        try:
+            self._model = None if self._obstacle else ExactModel(self.pop)
+            if self._model and self.pop.functions and options.order:
+                self._obstacle = "one relaxation of a model with functions has none; leave out --order"
+            elif self._model and not (options.order and _is_boxed(self.pop)):
+                self.journal = Journal(skeleton_for(self._model), options.gap)
+        except PopsolveError as error:
+            self._model, self._obstacle = None, error.summary
+        except OSError as error:
+            self._obstacle = f"it needs a temporary file: {error.strerror}"
 
     def search_limits(self, limits: Limits) -> Limits:
         if self._obstacle:
             return limits
         return replace(limits, deadline=time.monotonic() + _SEARCH_SHARE * limits.seconds_left)
 
-    def after_search(self, result: Result, limits: Limits) -> Result:
-        return self._fulfil(result, None, limits)
-
-    def after_relaxation(self, attempt: Attempt, limits: Limits) -> Result:
-        return self._fulfil(attempt.result, attempt, limits)
-
-    def _fulfil(self, result: Result, attempt: Attempt | None, limits: Limits) -> Result:
+    def fulfil(self, result: Result, limits: Limits, attempt: Attempt | None = None) -> Result:
+        """The result with what its certificate proves, or with a warning that there is none."""
         try:
-            certificate, obstacle = self._made(result, attempt, limits)
-            certificate = _no_further_than_the_point(self.pop, certificate, result, self._options.gap)
-            content = files.dump(certificate)
-            if len(content) > files.MOST_BYTES:
-                raise PopsolveError(f"it would be larger than {files.MOST_BYTES // 2**20} MiB")
-            with limits.overtime.enforced():
-                verify(self.pop, files.parse(content.decode(), "the certificate"))
-            write_file(self._target, content)
+            with (
+                SpooledTemporaryFile(_IN_MEMORY) as spool,
+                nullcontext() if attempt else showing_activity("making the certificate"),
+            ):
+                certificate, obstacle = self._made(result, attempt, spool, limits)
+                certificate = _no_further_than_the_point(self.pop, certificate, result, self._options.gap)
+                certificate = self._with_point(certificate, result, limits)
+                chunks = content(certificate, spool if self.journal else None)
+                if not self.journal:
+                    chunks = iter([whole := b"".join(chunks)])
+                    files.parse(whole, "the certificate")
+                write_file(self._target, _packed(chunks) if os.fspath(self._target).endswith(".gz") else chunks)
         except _ContradictedError:
             withdrawn = replace(
                 result, status="inaccurate", message=CONTRADICTED, bound=None, evidence=None, proved_box=None
@@ -80,8 +108,11 @@ class Request:
             return _warned(result, "no certificate was written: the time limit ended its making; raise --time-limit")
         except PopsolveError as error:
             return _warned(result, f"no certificate was written: {error.summary}")
-        except (KeyboardInterrupt, MemoryError, OverflowError) as error:
+        except (KeyboardInterrupt, MemoryError, OverflowError, OSError) as error:
             return _warned(result, f"no certificate was written: making it ended with {type(error).__name__}")
+        finally:
+            if self.journal:
+                self.journal.close()
         result = _with_certificate(self.pop, result, certificate, self._options.gap)
         if result.certified:
             return result
@@ -89,27 +120,52 @@ class Request:
         note = f"the certificate proves the bound {certificate.bound}, but not {claim}"
         return _warned(result, f"{note} ({obstacle})" if obstacle else note)
 
-    def _made(self, result: Result, attempt: Attempt | None, limits: Limits) -> tuple[Certificate, str | None]:
+    def _made(
+        self, result: Result, attempt: Attempt | None, spool: IO[bytes], limits: Limits
+    ) -> tuple[Certificate, str | None]:
         """The certificate, and what kept it from being stronger."""
-        if self._obstacle:
-            raise PopsolveError(self._obstacle)
-        if attempt:
-            maker = Maker(self.pop, self._options.scaling)
-            certificate, obstacle = maker.from_solution(attempt.built, attempt.undo, attempt.solution), None
-        else:
-            climb = Climb(self.pop, Maker(self.pop, scaled=True), result, self._options, limits)
-            climb.run()
-            certificate, obstacle = climb.best, climb.obstacle
+        if self._obstacle or not (model := self._model):
+            raise PopsolveError(str(self._obstacle))
+        certificate, obstacle = None, None
+        if self.journal:
+            bound, obstacle = from_journal(model, self.journal, spool, limits)
+            if bound is None or bound > -math.inf:
+                certificate = Certificate(model.digest, None if bound is None else repr(model.sign * bound + 0.0))
+        elif attempt:
+            with limits.overtime.enforced():
+                certificate = from_solution(model, self._options.scaling, attempt.built, attempt.undo, attempt.solution)
+        if result.evidence == "tests":
+            obstacle = "the bound rests on tests; give the variables of proved_box finite bounds"
         if certificate is None:
-            advice = "raise --time-limit" if result.status == "limit" else "raise --order, or add --valid-bounds"
-            raise PopsolveError(obstacle or f"the relaxation proves no bound; {advice}")
+            advice = "raise --order, or add --valid-bounds" if attempt else "give the variables finite bounds"
+            raise PopsolveError(
+                obstacle or f"no bound was proved; {'raise --time-limit' if result.status == 'limit' else advice}"
+            )
         if certificate.bound is None and result.x is not None:
             raise PopsolveError("the model is infeasible in exact arithmetic, though only by the rounding of its data")
         return certificate, obstacle
 
+    def _with_point(self, certificate: Certificate, result: Result, limits: Limits) -> Certificate:
+        if result.x is None or result.objective is None or not (model := self._model):
+            return certificate
+        worst = model.sign * result.objective + _POINT_SHARE * self._options.gap * max(1.0, abs(result.objective))
+        try:
+            with limits.overtime.enforced():
+                point = exact_point(model, result.x, Fraction(worst))
+        except TimeUp:
+            point = {name: rational(value) for name, value in result.x.items()}
+        return replace(certificate, point={name: _readable(value) for name, value in point.items()})
 
-def _with_functions(pop: POP) -> str | None:
-    return next((f"only polynomial models have one, and this has {function}" for function in pop.functions), None)
+
+def _readable(value: Fraction) -> int | float | str:
+    is_decimal = value.denominator > 1 and Fraction(text := repr(float(value))) == value
+    return text if is_decimal else written(value)
+
+
+def _packed(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    packer = zlib.compressobj(1, wbits=31)  # the quickest gzip
+    yield from map(packer.compress, chunks)
+    yield packer.flush()
 
 
 def _read(path: FilePath, options: Options) -> tuple[POP, str | None]:
@@ -120,25 +176,28 @@ def _read(path: FilePath, options: Options) -> tuple[POP, str | None]:
     plain, level = read(exact=False), log.level
     try:
         log.setLevel(logging.ERROR)  # the reader has given its warnings
-        exact = read(exact=True)
+        if _is_alike(plain, exact := read(exact=True)):
+            return exact, None
     except PopsolveError as error:
         return plain, error.summary
     finally:
         log.setLevel(level)
-    if _is_alike(plain, exact):
-        return exact, None
     return plain, "a condition or a function such as floor comes out otherwise in exact arithmetic than in floats"
 
 
 def _is_alike(plain: POP, exact: POP) -> bool:
+    """Functions are compared by what they lift to."""
+
     def numbers(pop: POP) -> dict[object, Fraction]:
-        found: dict[object, Fraction] = {}
-        for k, expansion in enumerate(p.exact for p in pop.polynomials):
-            spend(2 * len(expansion.numerators))
-            found |= {(k, monomial): expansion.coefficient(monomial) for monomial in expansion.numerators}
-        for name, ends in pop.bounds.items():
-            found |= {(name, side): rational(end) for side, end in enumerate(ends) if abs(end) < math.inf}
-        return found
+        model = ExactModel(pop)
+        polynomials = [model.objective, *(p for fact in model.facts for p in fact.entries)]
+        spend(2 * sum(len(p.tops) for p in polynomials))
+        found: dict[object, Fraction] = {
+            (k, m): Fraction(top, p.bottom) for k, p in enumerate(polynomials) for m, top in p.tops.items()
+        }
+        return found | {
+            (x, side): end for x, ends in model.bounds.items() for side, end in enumerate(ends) if abs(end) < math.inf
+        }
 
     a, b = numbers(plain), numbers(exact)
     return (
@@ -153,13 +212,9 @@ def _warned(result: Result, warning: str) -> Result:
     return replace(result, warnings=(*result.warnings, warning))
 
 
-def _unboxed(pop: POP) -> str | None:
+def _is_boxed(pop: POP) -> bool:
     simple = simplify(pop)[0]
-    names = [name for name in simple.variables if not all(map(math.isfinite, simple.interval(name)))]
-    if not names:
-        return None
-    listed = ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
-    return f"it needs two finite bounds on every variable; add the missing ones to {listed}"
+    return all(math.isfinite(end) for name in simple.variables for end in simple.interval(name))
 
 
 def _no_further_than_the_point(pop: POP, certificate: Certificate, result: Result, gap: float) -> Certificate:
@@ -184,7 +239,8 @@ def _with_certificate(pop: POP, result: Result, certificate: Certificate, gap: f
     if result.status == "infeasible":
         return result
     if result.objective is not None and relative_gap(pop, bound, result.objective) <= gap:
-        result = replace(result, status="optimal", message=None)
+        is_cusp = result.status == "bounded" and result.message and "cusp" in result.message
+        result = replace(_warned(result, str(result.message)) if is_cusp else result, status="optimal", message=None)
     elif result.status == "optimal" or (result.bound is not None and relative_gap(pop, bound, result.bound) > gap):
         return result
     elif result.bound is None or relative_gap(pop, result.bound, bound) > gap:

@@ -38,8 +38,7 @@ class Algebra:
     """Counts the work for one model. An operation may change its first operand, which must not be used again."""
 
     def __init__(self, numbers: Arithmetic, functions: bool = True) -> None:
-        """A model that is read in exact numbers is for a certificate, and may have no `functions`."""
-        self.numbers, self.functions, self._has_functions = numbers, functions and not numbers.exact, False
+        self.numbers, self.functions, self._has_functions = numbers, functions, False
         self.steps = self._reported = 0
         self.terms = 0
         self._extents: dict[Node, _Extent] = {}

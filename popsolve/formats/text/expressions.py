@@ -31,7 +31,7 @@ class Parser:
     """
 
     def __init__(self, known: Collection[str] | None = None, *, exact: bool = False, remedy: str = "") -> None:
-        self.numbers, self._remedy = Arithmetic(exact), "" if exact else remedy
+        self.numbers, self._remedy = Arithmetic(exact), remedy
         self._algebra, self._known = Algebra(self.numbers, functions=False), known
 
     def allow_functions(self) -> None:

@@ -10,7 +10,7 @@ import math
 
 from popsolve.model.curves import Curves, argument_range, curve_at, least_excess
 from popsolve.relaxations.linear.columns import Linearisation, product_column
-from popsolve.relaxations.linear.rows import LinearRows
+from popsolve.relaxations.linear.rows import ENDS, LinearRows
 from popsolve.runtime.compilation import inner, routine
 from popsolve.runtime.kernel_types import Pointer
 
@@ -110,7 +110,7 @@ def _multiplied(problem: Linearisation, rows: LinearRows, index: int, variant: i
     if not reach < _LARGEST:
         return -1
     rows.sides[rows.count], rows.equality[rows.count] = -sign * end * side, equality
-    rows.leeways[rows.count] = _ROUNDING * size * _reach(rows, j)
+    rows.leeways[rows.count], rows.ends[ENDS * rows.count] = _ROUNDING * size * _reach(rows, j), end
     return _put(rows, top, j, sign * own)
 
 
@@ -118,9 +118,11 @@ def _multiplied(problem: Linearisation, rows: LinearRows, index: int, variant: i
 def _triangle(problem: Linearisation, rows: LinearRows, index: int, variant: int) -> int:
     p, k, lower, upper = index // problem.count, index % problem.count, rows.lower, rows.upper
     i, j, top = problem.left[p], problem.right[p], rows.starts[rows.count]
+    place = ENDS * rows.count
     for each in (i, j, k):
         if not _FINEST_TRIANGLE * _reach(rows, each) < upper[each] - lower[each] < _LARGEST:
             return -1
+        rows.ends[place], rows.ends[place + 1], place = lower[each], upper[each], place + 2
     a, b, c = (lower[i] + upper[i]) / 2, (lower[j] + upper[j]) / 2, (lower[k] + upper[k]) / 2
     u = (-1.0 if variant & 1 else 1.0) / max(upper[i] - a, a - lower[i])
     v = (-1.0 if variant & 2 else 1.0) / max(upper[j] - b, b - lower[j])
@@ -190,6 +192,7 @@ def append(problem: Linearisation, rows: LinearRows, key: int, anchor: float) ->
             sign = -1.0 if variant in (1, 2) else 1.0
         if not max(abs(a), abs(b)) < _LARGEST:
             return False
+        rows.ends[ENDS * count], rows.ends[ENDS * count + 1] = a, b
         top, rows.sides[count] = _put(rows, top, index, sign), -sign * a * b
         top = _put(rows, top, i, -sign * (a + b if i == j else b))
         top = top if i == j else _put(rows, top, j, -sign * a)

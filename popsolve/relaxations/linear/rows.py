@@ -6,12 +6,15 @@ import scipy.sparse
 from popsolve.runtime.arrays import Bools, Floats, Ints, Sparse, bools, floats, ints
 from popsolve.runtime.records import Record
 
+ENDS = 6
+"""The most bounds that a row is made from."""
+
 
 class LinearRows(Record):
     """`count` rows over `width` columns z, with `lower` <= z <= `upper`. Each is at least its side, or equal to it.
 
-    `units` are the columns' sizes, and 0 for a fixed one. A row's key and anchor say how it was made, and a feasible
-    point may miss it by its leeway.
+    `units` are the columns' sizes, and 0 for a fixed one. A row's key, anchor and `ends` say how it was made,
+    and a feasible point may miss it by its leeway.
     """
 
     width: int
@@ -29,13 +32,14 @@ class LinearRows(Record):
     equality: Bools
     keys: Ints
     anchors: Floats
+    ends: Floats
 
     def __init__(self, width: int, room: int, entry_room: int) -> None:
         super().__init__(width=width, room=room, entry_room=entry_room)
         self.lower, self.upper, self.units = floats(width), floats(width), floats(width)
         self.starts, self.columns, self.values = ints(room + 1), ints(entry_room), floats(entry_room)
         self.sides, self.equality, self.keys, self.anchors = floats(room), bools(room), ints(room), floats(room)
-        self.leeways = floats(room)
+        self.leeways, self.ends = floats(room), floats(ENDS * room)
 
     @staticmethod
     def of(matrix: Sparse, sides: Floats, equality: Bools, lower: Floats, upper: Floats, units: Floats) -> "LinearRows":

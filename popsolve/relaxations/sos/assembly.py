@@ -49,7 +49,7 @@ class Assembler:
     def __call__(self, relaxation: Relaxation, scale: float = 1.0) -> Assembly:
         shape: list[object] = [relaxation.width, relaxation.signs, relaxation.binary.tobytes()]
         shape.append(relaxation.objective.monomials.tobytes())
-        for kind, factor, basis, components, _ in relaxation.multipliers:
+        for kind, factor, basis, components, *_ in relaxation.multipliers:
             shape += [
                 kind,
                 *(p if p is None else p.tobytes() for p in (factor.monomials, factor.cells, basis, components)),

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from popsolve.model.polynomial import Constraint
+from popsolve.model.polynomial import Constraint, bound_constraint
 from popsolve.model.problem import POP
 from popsolve.relaxations.sos.relaxation import Factor, Multiplier
 from popsolve.runtime.arrays import offsets, position_in_segment, segment_of
@@ -21,14 +21,18 @@ def linear_products(pop: POP, cliques: Sequence[frozenset[int]], width: int, ski
     """
     number = {name: index for index, name in enumerate(pop.variables, 1)}
     forms: list[dict[int, float]] = []
+    sources: list[Constraint] = []
     for name, (lower, upper) in pop.bounds.items():
         forms.append({number[name]: 1.0, 0: -lower} if lower else {number[name]: 1.0})
+        sources.append(bound_constraint("lo", name, lower))
         if upper < np.inf:
             forms.append({number[name]: -1.0, 0: upper})
+            sources.append(bound_constraint("up", name, upper))
     bounds = len(forms)
     for constraint in pop.constraints:
         if isinstance(constraint, Constraint) and constraint.relation == ">=" and constraint.degree == 1:
             forms.append({number[m[0]] if m else 0: value for m, value in constraint.polynomial.terms.items()})
+            sources.append(constraint)
 
     by_variable: dict[int, list[int]] = {}
     for index, form in enumerate(forms):
@@ -63,4 +67,7 @@ def linear_products(pop: POP, cliques: Sequence[frozenset[int]], width: int, ski
         np.minimum(variables[left], variables[right]),
     )
     coefficients, one, ends = values[left] * values[right], np.zeros((1, width), np.int32), spans.tolist()
-    return [Multiplier("localizing", Factor(monomials[a:b], coefficients[a:b]), one) for a, b in pairwise(ends)]
+    return [
+        Multiplier("localizing", Factor(monomials[a:b], coefficients[a:b]), one, None, None, (sources[i], sources[j]))
+        for (a, b), i, j in zip(pairwise(ends), first.tolist(), second.tolist(), strict=True)
+    ]

@@ -47,7 +47,8 @@ class Multiplier(NamedTuple):
 
     A "free" multiplier is any combination of the basis. The others are sums of squares: "moment" when
     the factor is 1. For a matrix constraint, `components` gives the matrix row that each basis monomial
-    belongs to, in rising order. `constraint` is what the factor was made from, if anything.
+    belongs to, in rising order. `constraint` is what the factor was made from, if anything, or else it is the
+    `product` of some.
     """
 
     kind: Kind
@@ -55,10 +56,11 @@ class Multiplier(NamedTuple):
     basis: Monomials
     components: Ints | None = None
     constraint: AnyConstraint | None = None
+    product: tuple[Constraint, ...] = ()
 
     def keeping(self, kept: Bools) -> Multiplier:
         components = None if self.components is None else self.components[kept]
-        return Multiplier(self.kind, self.factor, self.basis[kept], components, self.constraint)
+        return Multiplier(self.kind, self.factor, self.basis[kept], components, self.constraint, self.product)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,19 @@ import math
 
 import numpy as np
 
+from popsolve.model.trail import (
+    IDLE,
+    LIMITS,
+    PARTS,
+    SPLIT,
+    ZEROS,
+    Trail,
+    begin_reason,
+    note,
+    note_narrowing,
+    path_below,
+    put,
+)
 from popsolve.runtime.arrays import Bools, Floats, Ints, bools, floats, ints, offsets
 from popsolve.runtime.compilation import inner, kernel, routine
 from popsolve.runtime.kernel_types import Pointer, at
@@ -15,6 +28,7 @@ from popsolve.search.node import (
     DISTANCE,
     OPEN,
     ORIGIN,
+    PATH,
     SIDE,
     SPATIAL,
     STATE,
@@ -62,6 +76,7 @@ class Splitter(Record):
     found: int
     variables: Ints
     scores: Floats
+    trail: Trail
 
     def __init__(
         self, tuning: Tuning, own: int, integer: Bools, nonlinear: Bools, groups: list[tuple[int, ...]]
@@ -72,7 +87,7 @@ class Splitter(Record):
         self.members = np.array([k for group in groups for k in group], np.int64)
         self.root_lower, self.root_upper, self.near, self.x, self.blame = (floats(count) for _ in range(5))
         self.history, self.variables, self.scores = new_history(count), ints(_FOUND + 1), floats(_FOUND + 1)
-        self.broken, self.most_children = bools(count), max([2, *map(len, groups)])
+        self.broken, self.most_children, self.trail = bools(count), max([2, *map(len, groups)]), IDLE
 
 
 def new_history(count: int) -> Floats:
@@ -189,8 +204,8 @@ def rank(splitter: Splitter, node: Pointer, has_point: bool) -> None:
 
 
 @routine
-def cut(splitter: Splitter, lower: Pointer, upper: Pointer, j: int, side: int) -> None:
-    """Cut an interval down to one side: by the relaxation's point, but a vast one by the best point."""
+def cut(splitter: Splitter, lower: Pointer, upper: Pointer, j: int, side: int) -> float:
+    """Cut an interval down to one side: by the relaxation's point, but a vast one by the best point. Say where."""
     low, high, place, tuning = lower[j], upper[j], splitter.x[j], splitter.tuning
     near = min(max(splitter.near[j], low), high)
     reach = 4 * max(1.0, abs(near))
@@ -204,29 +219,55 @@ def cut(splitter: Splitter, lower: Pointer, upper: Pointer, j: int, side: int) -
     if splitter.integer[j]:
         place = min(np.floor(place), high - 1) + side
     lower[j], upper[j] = (place, high) if side else (low, place)
+    return place  # type: ignore[no-any-return]
+
+
+@routine
+def _note_child(trail: Trail, reason: int, node: Pointer, index: int, value: float) -> float:
+    """Add a child to the reason of a split, and return its path."""
+    if not trail.on:
+        return 0.0
+    path = path_below(trail, node[PATH], index, value)
+    if reason >= 0:
+        put(trail, path, 0.0)
+        put(trail, index, value)
+        trail.words[reason + LIMITS] += 2
+    return path
 
 
 @routine
 def branch(splitter: Splitter, node: Pointer, length: int, stack: Stack, j: int, down: float, up: float) -> None:
     """Push the children, the more promising one last, or the node itself as stuck. `down` and `up` are bounds."""
-    count = splitter.count
-    if splitter.group >= 0:
-        for e in range(splitter.group_starts[splitter.group], splitter.group_starts[splitter.group + 1]):
-            k = splitter.members[e]
-            if node[BOX + k] <= 0 <= node[BOX + count + k]:
-                child = push(stack, node, length)
-                child[BOX + k] = child[BOX + count + k] = 0.0
-                child[DEPTH], child[STATE], child[ORIGIN], child[VARIABLE] = node[DEPTH] + 1, OPEN, ZERO, k
-        return
-    if not splitter.found:
+    count, trail, reason = splitter.count, splitter.trail, -1
+    if splitter.group < 0 and not splitter.found:
         push(stack, node, length)[STATE] = STUCK
+        return
+    if trail.on:
+        reason = begin_reason(trail, PARTS if splitter.group < 0 else ZEROS, splitter.group, 4 * count + 8)
+        note(trail, SPLIT, 0.0, reason)
+    if splitter.group >= 0:
+        members = range(splitter.group_starts[splitter.group], splitter.group_starts[splitter.group + 1])
+        for e in members:
+            _note_child(trail, reason, node, 2 * splitter.members[e], 0.0)
+        for e in members:
+            k = splitter.members[e]
+            low, high, path = node[BOX + k], node[BOX + count + k], _note_child(trail, -1, node, 2 * k, 0.0)
+            if low <= 0 <= high:
+                child = push(stack, node, length)
+                child[BOX + k], child[BOX + count + k], child[PATH] = 0.0, 0.0, path
+                child[DEPTH], child[STATE], child[ORIGIN], child[VARIABLE] = node[DEPTH] + 1, OPEN, ZERO, k
+            elif trail.on:
+                trail.path = path
+                note_narrowing(trail, k, low, high, max(low, 0.0), min(high, 0.0), -1)
+                trail.path = node[PATH]
         return
     last = int(up < down if up != down else expected(splitter, j, 1, -1.0) <= expected(splitter, j, 0, -1.0))
     if splitter.kind == WHOLE and distance(splitter, j, 1) < 0.7:  # setting a variable decides more than clearing it
         last = 1
     for side in (1 - last, last):
         child = push(stack, node, length)
-        cut(splitter, at(child, BOX), at(child, BOX + count), j, side)
+        place = cut(splitter, at(child, BOX), at(child, BOX + count), j, side)
+        child[PATH] = _note_child(trail, reason, node, 2 * j + 1 - side, place)
         child[BOUND], child[DEPTH], child[STATE] = max(node[BOUND], up if side else down), node[DEPTH] + 1, OPEN
         child[ORIGIN], child[VARIABLE], child[SIDE] = splitter.kind, j, side
         child[DISTANCE] = distance(splitter, j, side)

@@ -3,12 +3,13 @@
 import math
 
 from popsolve.model.intervals import Sweep, note_change, propagate
+from popsolve.model.trail import path_below
 from popsolve.runtime.arrays import Floats, floats
 from popsolve.runtime.compilation import routine
 from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.records import Record
 from popsolve.search.branching.candidates import Splitter, cut, distance, entry, expected, learn
-from popsolve.search.node import BOX, VALUE
+from popsolve.search.node import BOX, PATH, VALUE
 from popsolve.search.relaxators.program import NodeProgram, operations, relax, restore, warm_part
 from popsolve.solvers.kernels.loops import copy
 
@@ -39,13 +40,17 @@ def _try(trials: Trials, node: Pointer, length: int, j: int, side: int, cutoff: 
     program, splitter, count = trials.program, trials.splitter, trials.splitter.count
     lower, upper = at(trials.box, 0), at(trials.box, count)
     copy(2 * count, 1.0, at(node, BOX), lower)
-    cut(splitter, lower, upper, j, side)
+    place, trail = cut(splitter, lower, upper, j, side), program.trail
+    if trail.on:
+        trail.path = path_below(trail, node[PATH], 2 * j + 1 - side, place)
     note_change(trials.sweep, j)
     program.value = program.bound = math.inf
     if propagate(trials.sweep, lower, upper, cutoff):
         restore(program, lower, upper, warm_part(program, node), length - BOX - 2 * count)
         program.until = operations(program) + allowance
         relax(program, cutoff, 1, 1.0, False)
+    if trail.on:
+        trail.path = node[PATH]
     gain = capped_gain(max(program.value, program.bound), node[VALUE], cutoff)
     learn(splitter, j, splitter.kind, side, distance(splitter, j, side), gain)
     return gain

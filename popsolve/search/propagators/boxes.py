@@ -109,7 +109,7 @@ def _relaxed(explorer: Explorer, node: Floats, found: Tightened, allowance: floa
 
 
 def _by_programs(explorer: Explorer, node: Floats, allowance: float, found: Tightened) -> bool:
-    """False if the box turns out empty."""
+    """False if the box turns out empty, other than by bounds that cross."""
     program, tightener, box = explorer.program, explorer.tightener, box_of(node, explorer.splitter.count)
     ending = tighten_root(explorer, node, 1 + work.operations_in(allowance))
     while ending == DOUBTFUL:
@@ -117,10 +117,12 @@ def _by_programs(explorer: Explorer, node: Floats, allowance: float, found: Tigh
         j, sign = int(tightener.variables[place]), -1 if side else 1
         bound, spent = open_proof(program, j, sign)
         found.work, program.until = found.work + spent, program.until - work.operations_in(spent)
-        if bound > sign * box[1 - side][j] or bound == math.inf:
+        if bound == math.inf:
             return False
         if bound > sign * box[side][j]:
             box[side][j] = (program.rows.upper if side else program.rows.lower)[j] = sign * bound
+        if box.lower[j] > box.upper[j]:
+            break
         ending = tighten_root(explorer, node, 0)
     return ending != EMPTY
 

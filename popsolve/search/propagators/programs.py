@@ -8,12 +8,14 @@ import math
 import numpy as np
 
 from popsolve.model.intervals import Sweep, note_change
+from popsolve.model.trail import CLOSED, note, note_narrowing
 from popsolve.recovery.lagrangian import MARGIN
 from popsolve.relaxations.linear.families import STATED, append, key_of
 from popsolve.runtime.arrays import Bools, Floats, Ints, bools, floats, ints
 from popsolve.runtime.compilation import inner, routine
 from popsolve.runtime.kernel_types import Pointer
 from popsolve.runtime.records import Record
+from popsolve.search.relaxators.noting import program_reason
 from popsolve.search.relaxators.program import NodeProgram, admit, operations, prove, run, separate
 from popsolve.solvers.simplex.tableau import INFEASIBLE, OPTIMAL, read_point
 
@@ -40,6 +42,7 @@ class Tightener(Record):
     separations: int = SEPARATIONS
     met: Bools
     costs: Floats
+    cutoff: float
 
     def __init__(self, program: NodeProgram, sweep: Sweep) -> None:
         count = program.problem.count
@@ -48,13 +51,16 @@ class Tightener(Record):
 
 
 @routine
-def impose(sweep: Sweep, lower: Pointer, upper: Pointer, variable: int, low: float, high: float) -> bool:
+def impose(sweep: Sweep, lower: Pointer, upper: Pointer, variable: int, low: float, high: float, reason: int) -> bool:
     """Cut a variable's interval down, for propagation to take up. False if nothing is left of it."""
     if sweep.terms.integer[variable]:
         low, high = np.ceil(low), np.floor(high)
     if low > lower[variable] or high < upper[variable]:
-        lower[variable], upper[variable] = max(low, lower[variable]), min(high, upper[variable])
+        left, right = lower[variable], upper[variable]
+        lower[variable], upper[variable] = max(low, left), min(high, right)
         note_change(sweep, variable)
+        if sweep.trail.on:
+            note_narrowing(sweep.trail, variable, left, right, lower[variable], upper[variable], reason)
     return lower[variable] <= upper[variable]  # type: ignore[no-any-return]
 
 
@@ -67,7 +73,8 @@ def by_reduced_costs(program: NodeProgram, sweep: Sweep, lower: Pointer, upper: 
         if slope > 0 and gap < 0.99 * slope * (upper[j] - lower[j]):
             end = lower[j] if lagrangian.reduced[j] > 0 else upper[j]
             reach = (1 + 1e-9) * gap / slope + 1e-14 * abs(end)
-            impose(sweep, lower, upper, j, end - reach, end + reach)
+            low, high = (-math.inf, end + reach) if lagrangian.reduced[j] > 0 else (end - reach, math.inf)
+            impose(sweep, lower, upper, j, low, high, program.reason)
 
 
 @inner
@@ -91,7 +98,7 @@ def begin_tightening(tightener: Tightener, cutoff: float) -> None:
     if cutoff < math.inf:
         append(program.problem, program.rows, key_of(STATED, 0, 0), cutoff)
         admit(program, first)
-    tightener.turn = program.tableau.leaning = 0
+    tightener.turn, program.tableau.leaning, tightener.cutoff = 0, 0, cutoff if cutoff < math.inf else 0.0
 
 
 @routine
@@ -122,7 +129,14 @@ def by_programs(tightener: Tightener, lower: Pointer, upper: Pointer) -> int:
         if bound == -math.inf and not tightener.met[turn] and program.lagrangian.is_open:
             return DOUBTFUL
         low, high = (-math.inf, -bound) if sign < 0 else (bound, math.inf)
-        if bound == math.inf or not impose(tightener.sweep, lower, upper, j, low, high):
+        reason = -1
+        if program.trail.on and (low > lower[j] or high < upper[j]):
+            whole = bound + 1 - np.ceil(bound) if program.problem.integer[j] else 0.0
+            slack = program.excess if bound == math.inf else whole
+            reason = program_reason(program.trail, program.problem, program.lagrangian, 0.0, slack, tightener.cutoff)
+        if bound == math.inf:
+            note(program.trail, CLOSED, bound, reason)
+        if bound == math.inf or not impose(tightener.sweep, lower, upper, j, low, high, reason):
             return EMPTY
         if program.status == INFEASIBLE:
             break

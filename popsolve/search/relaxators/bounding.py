@@ -13,6 +13,7 @@ from popsolve.model.constraints import AnyConstraint
 from popsolve.options import Options
 from popsolve.recovery.bounds import trusted_bound
 from popsolve.recovery.extraction import TOLERANCES, Moments, joint_atoms
+from popsolve.recovery.grams import Grams
 from popsolve.recovery.minimizers import moment_blocks
 from popsolve.relaxations.sos.assembly import Assembly
 from popsolve.relaxations.sos.relaxation import Relaxation
@@ -57,10 +58,13 @@ def bound_on(
             margin = (0.01 if detailed else 1e-11) * (abs(sdp.scale) + abs(cutoff))
             sufficient = (cutoff + margin - sdp.offset) / sdp.scale
         solution, found.size = solve(sdp, sufficient), sdp.size
-        bound = trusted_bound(built, solution, box, gap=options.gap, cutoff=cutoff, solve=solve if prove else None)
+        again, proving = solve if prove else None, desk.space.proving
+        bound = trusted_bound(built, solution, box, gap=options.gap, cutoff=cutoff, solve=again, ball=not proving)
     except TooLargeError:
         return Bounded(math.inf)
     found.bound = bound.value
+    if proving and bound.proved and bound.x is not None:
+        found.proof = Grams.of(built, bound, restricted.origin, restricted.unit, level.is_lifted)
     if not bound.proved:
         found.tested = lambda other: bound.on(restricted.inward(other))
     if solution.x is None or solution.y is None or not np.isfinite(solution.x).all():

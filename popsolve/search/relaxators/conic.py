@@ -9,16 +9,19 @@ import numpy as np
 import scipy.sparse
 
 from popsolve.model.box import Box
+from popsolve.model.trail import CLOSED, SQUARES, Trail
+from popsolve.recovery.centred import CentredSquares
 from popsolve.relaxations.linear.columns import Linearisation
 from popsolve.runtime.arrays import Floats, Ints
 from popsolve.search import work
 from popsolve.search.branching.blame import Blame, assign_blame
 from popsolve.search.branching.candidates import new_history, note_gain
 from popsolve.search.branching.children import children
-from popsolve.search.node import BOUND, BOX, DEPTH, VALUE, box_of
+from popsolve.search.node import BOUND, BOX, DEPTH, PATH, VALUE, box_of
 from popsolve.search.propagators.ellipsoids import within_ellipsoid
 from popsolve.search.relaxators.cone import ConeProgram
 from popsolve.search.relaxators.linear import row_sizes
+from popsolve.search.relaxators.noting import whole_reason
 from popsolve.search.space import Space
 from popsolve.search.tasks import Desk, Hint, Order, Outcome
 
@@ -77,13 +80,15 @@ def root_cost(space: Space, blocks: list[Ints]) -> float:
 def _processed(order: Order, desk: Desk, program: ConeProgram, history: Floats) -> Outcome:
     space, snapshot, (given, *others) = desk.space, order.snapshot, order.nodes
     node, cutoff, count = given[: BOX + 2 * space.count].copy(), snapshot.cutoff, program.problem.count
-    outcome, program.work = Outcome(others, work.TASK), 0.0
+    outcome, program.work, desk.trail.path = Outcome(others, work.TASK), 0.0, node[PATH]
     if (box := desk.sweep.narrow(box_of(node, space.count).within(snapshot.root), cutoff)) is None:
         return outcome
     own = Box(box.lower[:count].copy(), box.upper[:count].copy())
     program.start(own, given[len(node) :])
     bound, ending = _solved(program, space, cutoff, node[DEPTH] == 0)
-    splitter, node[BOUND] = space.new_splitter(count), max(node[BOUND], bound)
+    if desk.trail.on:
+        bound = -math.inf if ending == "failed" else _noted(program, desk.trail)
+    splitter, node[BOUND] = space.new_splitter(count, desk.trail), max(node[BOUND], bound)
     splitter.history[:] = history
     if ending == "solved" and node[VALUE] > -math.inf:
         note_gain(splitter, node, min(bound, cutoff) - node[VALUE])
@@ -98,7 +103,7 @@ def _processed(order: Order, desk: Desk, program: ConeProgram, history: Floats) 
 
     x = program.finds.z[:count].copy()
     outcome.hints = _hints(program, x, node[DEPTH] == 0, int(abs(bound) * 1e6 % 2**30) if bound > -math.inf else 0)
-    if cutoff < math.inf:
+    if cutoff < math.inf and not space.proving:
         factors = program.factors(space.tuning.ellipsoid * max(cutoff - bound, 0.0))
         if 0 < (gap := cutoff - program.bound(factors)) < math.inf:
             for block, factor in zip(program.blocks, factors, strict=True):
@@ -134,6 +139,17 @@ def _solved(program: ConeProgram, space: Space, cutoff: float, is_root: bool) ->
         program.rebalance()
         program.separate()
     return bounds[-1], "failed"
+
+
+def _noted(program: ConeProgram, trail: Trail) -> float:
+    """The bound of the last round, which is the one whose multipliers are still there."""
+    factors, problem = program.factors(), program.problem
+    bound, loose = program.bound(factors), program.loose[problem.right[program.loose] >= 0]
+    blocks = [(block.variables, factor) for block, factor in zip(program.blocks, factors, strict=True)]
+    products = problem.left[loose], problem.right[loose], program.centred.coefficients[loose]
+    squares = CentredSquares(program.frame, blocks, *products, bound, program.centred.size)
+    trail.note(CLOSED, bound, trail.attach(whole_reason(trail, problem, program.lagrangian, 1.0), SQUARES, squares))
+    return bound
 
 
 def _blame(program: ConeProgram, order: Order, bound: float) -> Floats:

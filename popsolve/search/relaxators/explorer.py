@@ -3,6 +3,7 @@
 import math
 
 from popsolve.model.intervals import Sweep, note_change, objective_bound, propagate
+from popsolve.model.trail import EVENT
 from popsolve.runtime.arrays import Floats, floats
 from popsolve.runtime.compilation import inner, kernel, routine
 from popsolve.runtime.kernel_types import Pointer, at
@@ -18,6 +19,7 @@ from popsolve.search.node import (
     FEASIBLE,
     NARROWED,
     ORIGIN,
+    PATH,
     ROOT,
     SIDE,
     SPATIAL,
@@ -207,13 +209,13 @@ def _enter(explorer: Explorer, node: Pointer) -> bool:
     splitter, sweep, count = explorer.splitter, explorer.sweep, explorer.splitter.count
     lower, upper = at(node, BOX), at(node, BOX + count)
     for j in range(count):
-        if not impose(sweep, lower, upper, j, splitter.root_lower[j], splitter.root_upper[j]):
+        if not impose(sweep, lower, upper, j, splitter.root_lower[j], splitter.root_upper[j], -1):
             return False
         if j == node[VARIABLE] or node[ORIGIN] == ROOT:
             note_change(sweep, j)
     if not propagate(sweep, lower, upper, explorer.cutoff):
         return False
-    node[BOUND] = max(node[BOUND], objective_bound(sweep, lower, upper))
+    node[BOUND] = objective_bound(sweep, lower, upper, node[BOUND])
     return node[BOUND] < explorer.cutoff  # type: ignore[no-any-return]
 
 
@@ -222,6 +224,8 @@ def _process(explorer: Explorer, node: Pointer, length: int) -> None:
     """Replace a node by its children."""
     program, splitter, tuning, stack = explorer.program, explorer.splitter, explorer.tuning, explorer.stack
     before, start, cost, is_open = stack.count, _spent(explorer), 0, False
+    if program.trail.on:
+        program.trail.path = node[PATH]
     if not _enter(explorer, node):
         return
     for turn in range(tuning.resolves + 1):
@@ -267,10 +271,11 @@ def _process(explorer: Explorer, node: Pointer, length: int) -> None:
 def explore(explorer: Explorer, allowance: int, overrun: int) -> None:
     """Go depth first. A dive may take the work beyond the `allowance`, up to the `overrun`."""
     stack, aside, node, first = explorer.stack, explorer.aside, at(explorer.node, 0), True
-    start, diving, explorer.doubtful = _spent(explorer), False, -1
+    start, diving, explorer.doubtful, trail = _spent(explorer), False, -1, explorer.program.trail
     while stack.count and explorer.doubtful < 0 and not peek(explorer.program.tableau.stop):
         before = _spent(explorer)
         full = max(stack.starts[stack.count], aside.starts[aside.count]) + explorer.longest_node > stack.room
+        full |= trail.on and not first and 4 * max(trail.top, EVENT * trail.count) > trail.room
         if full or before - start >= (overrun if diving else allowance):
             break
         stack.count -= 1

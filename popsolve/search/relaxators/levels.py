@@ -13,7 +13,7 @@ import numpy as np
 from popsolve.building.builder import Recipe
 from popsolve.errors import TooLargeError
 from popsolve.model.monomials import up_to_degree
-from popsolve.model.polynomial import Constraint, Polynomial
+from popsolve.model.polynomial import Constraint, Polynomial, bound_constraint
 from popsolve.model.problem import POP
 from popsolve.options import Options
 from popsolve.relaxations.sos.bases import bound_inequalities, least_order, multiplier_of, relax
@@ -239,8 +239,8 @@ def _quadratic(pop: POP, cliques: Cliques) -> Relaxation:
             basis = up_to_degree(sorted(partners), 1, 2, None)
         multipliers.append(multiplier_of(constraint, Factor.of_constraint(constraint, number, 2), basis))
     for name in sorted(pop.integers):  # x^2 = x gives these only where x has a moment matrix
-        x = Polynomial.variable(name)
-        multipliers += [Multiplier("localizing", Factor.of(side, number, 2), one) for side in (x, 1 - x)]
+        for side in (bound_constraint("lo", name, 0.0), bound_constraint("up", name, 1.0)):
+            multipliers.append(Multiplier("localizing", Factor.of(side.polynomial, number, 2), one, product=(side,)))
     objective = Factor.of(pop.objective, number, 2)
     binary = np.array([False, *(name in pop.integers for name in pop.variables)])
     return Relaxation(pop.variables, objective, np.concatenate([one, objective.monomials]), tuple(multipliers), binary)

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from popsolve.model.trail import CLOSED
 from popsolve.recovery.duals import bound_without_ranges
 from popsolve.relaxations.linear.columns import Linearisation
 from popsolve.relaxations.linear.families import FAMILIES, STATED, VARIANTS
@@ -15,6 +16,7 @@ from popsolve.search import work
 from popsolve.search.branching.candidates import new_history
 from popsolve.search.node import BOUND
 from popsolve.search.relaxators.explorer import ALL_WORK, INTEGRAL, NEARLY_FEASIBLE, RELAXED, TALLIES, Explorer, explore
+from popsolve.search.relaxators.noting import whole_reason
 from popsolve.search.relaxators.program import NodeProgram
 from popsolve.search.space import Space
 from popsolve.search.tasks import Desk, Hint, Order, Outcome, Snapshot
@@ -39,6 +41,7 @@ def row_sizes(problem: Linearisation, snapshot: Snapshot) -> Floats:
 def prepared(desk: Desk, snapshot: Snapshot, leaning: bool) -> Explorer:
     explorer = desk.tool(new_explorer)
     if explorer.snapshot is not snapshot:
+        explorer.program.trail = explorer.sweep.trail = explorer.splitter.trail = desk.trail
         snapshot.inform(explorer.splitter)
         explorer.program.near[:], explorer.cutoff, explorer.snapshot = snapshot.near, snapshot.cutoff, snapshot
         explorer.blame.row_sizes[:] = row_sizes(explorer.program.problem, snapshot)
@@ -63,7 +66,16 @@ def open_proof(program: NodeProgram, variable: int | None = None, sign: int = 1)
 
     bound = bound_without_ranges(program.lagrangian, exact)
     spent = work.OPEN_PROOF + work.OPEN_PROOF_ENTRY * float(rows.starts[rows.count])
-    return (math.inf if bound > 0 else -math.inf) if ray else bound, spent
+    bound = (math.inf if bound > 0 else -math.inf) if ray else bound
+    if variable is not None and problem.integer[variable] and math.isfinite(bound):
+        bound = math.ceil(bound)
+    if program.trail.on and bound > -math.inf:
+        reason = whole_reason(program.trail, problem, program.lagrangian, float(variable is None and not ray))
+        if variable is None or ray:
+            program.trail.note(CLOSED, bound, reason)
+        else:
+            program.trail.note(2 * variable + (sign < 0), sign * bound, reason)
+    return bound, spent
 
 
 class LinearRelaxator:

@@ -9,9 +9,10 @@ from functools import partial
 import numpy as np
 
 from popsolve.model.box import Box
+from popsolve.model.trail import CLOSED, MOMENTS, PLAIN
 from popsolve.runtime.arrays import Floats
 from popsolve.search.branching.children import children
-from popsolve.search.node import BOUND, BOX, DEPTH, STATE, STUCK, box_of
+from popsolve.search.node import BOUND, BOX, DEPTH, PATH, STATE, STUCK, box_of
 from popsolve.search.propagators.boxes import tightened
 from popsolve.search.relaxators.bounding import bound_on
 from popsolve.search.relaxators.levels import Level
@@ -56,7 +57,7 @@ class MomentRelaxator:
     def _process(self, level: Level, order: Order, desk: Desk, allowance: float, prove: bool) -> Outcome:
         space, snapshot, (given, *others) = desk.space, order.snapshot, order.nodes
         node, cutoff, is_root = given[: BOX + 2 * space.count].copy(), snapshot.cutoff, given[DEPTH] == 0
-        start = box_of(node, space.count).within(snapshot.root)
+        start, desk.trail.path = box_of(node, space.count).within(snapshot.root), node[PATH]
         narrowed = tightened(start, snapshot, desk, allowance, 0 if is_root else 1)
         outcome = Outcome(others, narrowed.work, programs=narrowed.programs)
         box, point, blame = narrowed.box, narrowed.point, None
@@ -70,6 +71,11 @@ class MomentRelaxator:
             outcome.found, outcome.relaxations, outcome.seconds = (box, found), 1, found.seconds
             outcome.work += found.work
             node[BOUND] = max(node[BOUND], found.bound)
+            if desk.trail.on and not found.tested and found.bound > -math.inf:
+                own = Box(*(end[: len(free)] for end in box))
+                reason = desk.trail.because(MOMENTS if found.proof else PLAIN, own, attached=found.proof)
+                desk.trail.note(CLOSED, found.bound, reason)
+                found.proof = None
             if found.mean is not None:
                 point, blame = space.extended_point(found.mean[: len(space.pop.variables)]), found.blame
                 point[: len(found.mean)] = found.mean
@@ -82,7 +88,7 @@ class MomentRelaxator:
             return outcome
         if node[DEPTH] % 2 and gain <= _IDLE * min(cutoff - node[BOUND], max(1.0, abs(node[BOUND]))):
             blame = None  # following it has not paid, so every other split takes the widest interval
-        made = children(space.new_splitter(len(space.lifted.variables)), node, snapshot, point, blame)
+        made = children(space.new_splitter(len(space.lifted.variables), desk.trail), node, snapshot, point, blame)
         outcome.nodes += made
         if point is not None:
             urgent = is_root or any(child[STATE] == STUCK for child in made)

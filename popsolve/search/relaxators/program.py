@@ -3,6 +3,7 @@
 import math
 
 from popsolve.model.curves import bend_on
+from popsolve.model.trail import CLOSED, IDLE, Trail, note
 from popsolve.recovery.lagrangian import Lagrangian, combine, least
 from popsolve.relaxations.linear.columns import Linearisation
 from popsolve.relaxations.linear.families import (
@@ -23,6 +24,7 @@ from popsolve.runtime.compilation import inner, routine
 from popsolve.runtime.kernel_types import Pointer, at
 from popsolve.runtime.records import Record
 from popsolve.search.node import BOX
+from popsolve.search.relaxators.noting import program_reason
 from popsolve.search.separators.envelopes import find_envelopes, find_tangents
 from popsolve.search.separators.finds import Finds, adopt, begin
 from popsolve.search.separators.lines import find_lines
@@ -57,6 +59,7 @@ class NodeProgram(Record):
 
     The bound is infinite if the box is shown to be empty, and `proved` is that of the last multipliers alone.
     `has_point` says whether z is the optimum of some round. Work stops when `operations` passes `until`.
+    `excess` is by how much the last ray showed infeasibility, and `reason` is on the trail for `proved`.
     """
 
     tuning: Tuning
@@ -76,13 +79,16 @@ class NodeProgram(Record):
     leaning: int
     until: int
     solves: int
+    excess: float
+    trail: Trail
+    reason: int
 
     def __init__(self, problem: Linearisation, tuning: Tuning, stop: Ints) -> None:
         products, entries = problem.width - problem.count, int(problem.starts[-1])
         room = problem.height + 6 * products + 16 * problem.curves.count + _SPARE_ROWS
         multiplied = min(2 * len(problem.pairing_columns), 20 * room)
         rows = LinearRows(problem.width, room, 3 * entries + multiplied + 6 * room)
-        super().__init__(tuning=tuning, problem=problem, rows=rows, tableau=Tableau(rows, stop))
+        super().__init__(tuning=tuning, problem=problem, rows=rows, tableau=Tableau(rows, stop), trail=IDLE)
         self.near, self.ages, self.z = floats(problem.count), ints(room), floats(problem.width)
         self.lagrangian, self.finds = Lagrangian(rows), Finds(problem, rows, self.z, rows.units)
         self.longest_node = BOX + 2 * problem.count + problem.width // _PER_WORD + 2 + 2 * room
@@ -210,9 +216,21 @@ def prove(program: NodeProgram, costs: Pointer, constant: float) -> float:
         return -math.inf
     read_multipliers(program.tableau, ray, lagrangian.multipliers)
     combine(lagrangian, costs, constant, 0.0 if ray else 1.0)
-    bound = least(lagrangian)
+    bound = program.excess = least(lagrangian)
     program.finds.operations += 8 * program.rows.width + 3 * program.rows.starts[program.rows.count]
     return (math.inf if bound > 0 else -math.inf) if ray else bound
+
+
+@routine
+def _prove_objective(program: NodeProgram, cutoff: float) -> float:
+    problem, trail = program.problem, program.trail
+    bound, program.reason = prove(program, problem.costs, problem.constant), -1
+    if trail.on and bound > -math.inf:
+        weight, slack = (0.0, program.excess) if bound == math.inf else (1.0, 0.0)
+        level = min(abs(bound), abs(cutoff)) if weight else 0.0
+        program.reason = program_reason(trail, problem, program.lagrangian, weight, slack, level)
+        note(trail, CLOSED, bound, program.reason)
+    return bound
 
 
 @routine
@@ -256,7 +274,7 @@ def relax(program: NodeProgram, cutoff: float, rounds: int, gain: float, cuts: b
     while True:
         run(program, problem.costs, enough, True)
         if program.status == PASSED:
-            program.bound = max(program.bound, prove(program, problem.costs, problem.constant))
+            program.bound = max(program.bound, _prove_objective(program, cutoff))
             if program.bound >= cutoff:
                 program.value = program.bound
                 return
@@ -271,7 +289,7 @@ def relax(program: NodeProgram, cutoff: float, rounds: int, gain: float, cuts: b
         eager = idle < (3 if gain == program.tuning.root_gain else 1)
         if rounds < 0 or not separate(program, True, eager, cuts and eager):
             break
-    program.proved = prove(program, problem.costs, problem.constant)
+    program.proved = _prove_objective(program, cutoff)
     program.bound = max(program.bound, program.proved)
     if program.status == INFEASIBLE:
         program.value = math.inf

@@ -1,0 +1,284 @@
+"""The steps of a proof that no feasible point has an objective below the bound.
+
+A case is a box, some integer variables and some numbered facts, of which fact 0 says that the objective is below the
+bound. If a case has a point, then so has the case that a step makes of it, or one of those that a split makes. A leaf
+shows that its case has none. So when no case is left, the model has no such point.
+"""
+
+import math
+from collections import defaultdict
+from fractions import Fraction
+from functools import reduce
+from operator import mul
+from typing import Any
+
+from popsolve.certificates.check.algebra import UNIT, Calculator, Exact, Span, ends, span
+from popsolve.certificates.check.exact import ExactModel, Fact
+from popsolve.certificates.check.files import MOST_BITS, multiplier_of, number
+from popsolve.certificates.check.record import ExactMultiplier, Rejected
+from popsolve.errors import InputError
+from popsolve.model.expression import Monomial
+
+MOST_PRODUCTS, MOST_IN_ALL = 4 * 10**7, 10**10
+"""Products of two terms that one step may form, and a whole check."""
+MOST_FACTORS, MOST_POWER, MOST_WAITING = 4, 1000, 10**7
+"""Of a term; of a variable in a fact; and the intervals of all the cases that wait."""
+
+_Limit = tuple[str, str, Fraction]
+
+
+def _require(condition: object, cause: str) -> None:
+    if not condition:
+        raise Rejected(cause)
+
+
+class Proof(Calculator):
+    """The case at hand, and those that wait. A step that is refused changes nothing."""
+
+    def __init__(self, model: ExactModel, bound: Fraction | None) -> None:
+        below = UNIT if bound is None else self.less(Exact({(): bound.numerator}, bound.denominator), model.objective)
+        self.facts = [Fact(below, ">"), *model.facts]
+        self.box, self.integers = dict(model.box), model.pop.integers
+        self.definitions: dict[Monomial, Exact] = {}
+        self.is_empty, self.is_done, self.most = any(a > b for a, b, _ in self.box.values()), False, MOST_PRODUCTS
+        self._waiting: list[tuple[Any, ...]] = []
+
+    def take(self, step: Any) -> None:
+        _require(not self.is_done, "the proof goes on after its last leaf")
+        self.most = min(self.work + MOST_PRODUCTS, MOST_IN_ALL)
+        match step:
+            case ["bound", list(terms), *limits] if all(len(limit) == 3 for limit in limits):
+                self._bound(self.total(terms), [(self._name(x), side, number(end)) for x, side, end in limits])
+            case ["leaf", list(terms)]:
+                self._close(self.total(terms))
+            case ["split", str(x), a, b]:
+                self._split([[(x, "upper", number(a))], [(x, "lower", self._next(x, number(a), number(b)))]])
+            case ["zero", int(k)]:
+                self._split([[(x, "lower", Fraction(0)), (x, "upper", Fraction(0))] for x in self._vanishing(k)])
+            case ["lemma", list(terms), *sums] if len(sums) in (1, 2):
+                self._lemma(self._polynomial(terms), [self.total(each) for each in sums])
+            case ["define", str(x), list(terms)]:
+                self._define(x, self._polynomial(terms))
+            case ["move", *lines] if all(len(line) == 3 for line in lines):
+                self.move({self._name(x): (number(origin), number(unit)) for x, origin, unit in lines})
+            case ["eliminate", str(x), int(k)]:
+                self.eliminate(x, k)
+            case ["keep", list(kept)]:
+                self.facts, self.definitions = [self._fact(k) for k in kept], {}
+            case ["round", int(k)]:
+                self._round(self._fact(k))
+            case ["radical", int(k)]:
+                self._add(Fact(Exact({tuple(self._vanishing(k)): 1}), "=="))
+            case ["binary", str(x), int(k)]:
+                (tops, _), relation, _ = self._fact(k)
+                is_binary = relation == "==" and tops.keys() == {(x,), (x, x)} and tops[x,] == -tops[x, x] != 0
+                _require(is_binary, f"fact {k} does not say that a variable equals its square")
+                self.integers |= {x}
+            case ["vertex", *names]:
+                self._vertex({self._name(x) for x in names})
+            case _:
+                raise InputError("this is no step that a proof may have")
+
+    def _name(self, name: str) -> str:
+        if name not in self.box:
+            raise Rejected(f"there is no variable {str(name)[:80]!r}")
+        return name
+
+    def _fact(self, k: int) -> Fact:
+        if not 0 <= k < len(self.facts):
+            raise Rejected(f"this case does not have fact {k}")
+        return self.facts[k]
+
+    def _polynomial(self, terms: list[Any]) -> Exact:
+        parts = ((number(value), tuple(sorted(map(self._name, names)))) for value, *names in terms)
+        return self.combined((value.numerator, value.denominator, Exact({m: 1})) for value, m in parts)
+
+    def _add(self, fact: Fact) -> None:
+        self.facts.append(fact._replace(polynomial=self._lowest(fact.polynomial)))
+
+    def _lowest(self, p: Exact) -> Exact:
+        common = math.gcd(p.bottom, *p.tops.values())
+        size = max(p.bottom, *map(abs, p.tops.values()), 1) // common
+        if size.bit_length() > 16 * MOST_BITS or max(map(len, p.tops), default=0) > MOST_POWER:
+            raise InputError("the certificate is too large to check: a fact has too long a number or monomial")
+        return Exact({m: top // common for m, top in p.tops.items() if top}, p.bottom // common)
+
+    def _next(self, x: str, a: Fraction, b: Fraction) -> Fraction:
+        """b, if x takes no value above a and below b."""
+        is_whole = self._name(x) in self.integers
+        _require(b <= (math.floor(a) + 1 if is_whole else a), f"{x[:80]!r} may lie between {a} and {b}")
+        return b
+
+    def _vanishing(self, k: int) -> list[str]:
+        (tops, _), relation, _ = self._fact(k)
+        is_product = len(tops) == 1 and all([*tops, *tops.values()])
+        _require(relation == "==" and is_product, f"fact {k} is no vanishing product")
+        return sorted(set(*tops))
+
+    def _factor(self, factor: Any) -> Fact:
+        match factor:
+            case [str(x), a, b]:
+                low, high = sorted((number(a), number(b)))
+                return Fact(self.times(Exact.line(x, -low), Exact.line(x, -self._next(x, low, high))))
+            case str():
+                return Fact(Exact({(self._name(factor),): 1}), "any")
+            case dict():
+                given = multiplier_of(factor, in_step=True)
+                return self.multiplied(given, Fact(UNIT) if given.source is None else self._fact(given.source))
+        return self._fact(factor)
+
+    def multiplied(self, given: ExactMultiplier, fact: Fact) -> Fact:
+        """A fact times a sum of squares, or an equality times any polynomial."""
+        cells, basis, sums = fact.cells or {(0, 0): fact.polynomial}, given.basis, defaultdict[Any, Any](dict)
+        place, columns = given.components or (0,) * len(basis), list(zip(*given.rows, strict=True))
+        _require(given.squared or fact.relation == "==", "the multiplier of an inequality must be a sum of squares")
+        _require(all((k, k) in cells for k in place), "a multiplier names a row that its constraint does not have")
+        weight = (1 + max((len(list(map(self._name, m))) for m in basis), default=0) // 8) ** 2 + len(given.rows) // 50
+        self.charge(4 * weight * (len(basis) * (len(basis) + 1) // 2 if given.squared else len(basis)))
+        for i, column in enumerate(columns):
+            self.charge(0 if i % 64 else 64)
+            for j in range(i + 1) if given.squared else (i,):
+                entry = sum(map(mul, column, columns[j])) * (1 if i == j else 2) if given.squared else sum(column)
+                tops = sums[min(place[i], place[j]), max(place[i], place[j])]
+                monomial = tuple(sorted(basis[i] + basis[j])) if given.squared else basis[i]
+                tops[monomial] = tops.get(monomial, 0) + entry
+        scale = (Fraction(2) ** given.exponent).as_integer_ratio()
+        total = self.combined((*scale, self.times(Exact(tops), cells[cell])) for cell, tops in sums.items())
+        return Fact(total, "==" if fact.relation == "==" else ">=")
+
+    def total(self, terms: list[Any]) -> Fact:
+        """Each term is a weight times some factors, of which one is 0 or none is negative. So the sum is not."""
+        parts, is_strict, facts = [], False, self.facts
+        for weight, *factors in terms:
+            top, bottom = weight.as_integer_ratio() if type(weight) is float else number(weight).as_integer_ratio()
+            if not 0 < len(factors) <= MOST_FACTORS:
+                raise InputError(f"a term must have a weight and 1 to {MOST_FACTORS} factors")
+            held = [facts[k] if type(k) is int and 0 <= k < len(facts) else self._factor(k) for k in factors]
+            relations = [fact.relation for fact in held]
+            if (top < 0 or "any" in relations) and "==" not in relations:
+                raise Rejected("an inequality has a multiplier that may be negative")
+            is_strict = is_strict or (top > 0 and relations == [">"])
+            parts.append((top, bottom, reduce(self.times, [fact.polynomial for fact in held])))
+        return Fact(self.reduced(self.combined(parts)), ">" if is_strict else ">=")
+
+    def reduced(self, p: Exact) -> Exact:
+        """With x^2 = x for the integers between 0 and 1."""
+        repeated = {x for m in p.tops if len(m) > len(set(m)) for x in m} & self.integers if self.integers else ()
+        if not (binary := {x for x in repeated if self.box[x][0] >= 0 and self.box[x][1] <= self.box[x][2]}):
+            return p
+        shorter = {m: tuple(x for k, x in enumerate(m) if not (k and x == m[k - 1] and x in binary)) for m in p.tops}
+        return self.combined((top, p.bottom, Exact({shorter[m]: 1})) for m, top in p.tops.items())
+
+    def _fails(self, fact: Fact, box: dict[str, Span], x: str = "", sign: int = 0) -> bool:
+        """Whether the fact fails on all of the box. With x, its upper end is left out, or for the sign -1 its lower."""
+        p, most = fact.polynomial, self.greatest(fact.polynomial, box)
+        while most == 0 and fact.relation != ">" and x and p.tops:  # it is enough that p rises towards that end
+            held = ((m[: m.index(x)] + m[m.index(x) + 1 :], m.count(x) * top) for m, top in p.tops.items() if x in m)
+            p = Exact({monomial: -sign * top for monomial, top in held})
+            most = self.greatest(p, box)
+        return most < 0 or (most == 0 and fact.relation == ">")
+
+    def _bound(self, fact: Fact, limits: list[_Limit]) -> None:
+        """Each is a split whose cut-off side is a leaf."""
+        for x, side, end in limits if not self.is_empty else ():
+            kept, sign = self.box[x], 1 if side == "lower" else -1
+            near, far = (sign * e for e in ends(kept)[::sign])
+            last = min(far, Fraction(math.ceil(sign * end) - 1) if x in self.integers else sign * end)
+            if near < sign * end and near <= last:
+                self.box[x] = span(*(sign * near, sign * last)[::sign])
+                fails = self._fails(fact, self.box, x if last == sign * end else "", sign)
+                self.box[x] = kept
+                _require(fails, f"the multipliers do not show the {side} bound of {x[:80]!r}")
+        for limit in limits:
+            self._narrow(*limit)
+
+    def _narrow(self, x: str, side: str, end: Fraction) -> None:
+        lower, upper = ends(self.box[x])
+        lower, upper = (max(lower, end), upper) if side == "lower" else (lower, min(upper, end))
+        self.box[x], self.is_empty = span(lower, upper), self.is_empty or lower > upper
+        self.facts.append(Fact(Exact.line(x, -end) if side == "lower" else Exact.line(x, end, -1)))
+
+    def _split(self, cases: list[list[_Limit]]) -> None:
+        if (len(self._waiting) + len(cases)) * (len(self.box) + 10) > MOST_WAITING:
+            raise InputError("the certificate is too large to check: too many cases wait")
+        self.charge(len(cases) * len(self.box) // 10)
+        state = self.facts, len(self.facts), self.box, self.integers, self.is_empty
+        self._waiting += [(*state, limits) for limits in reversed(cases)]
+        self._resume()
+
+    def _resume(self) -> None:
+        self.facts, count, box, self.integers, self.is_empty, limits = self._waiting.pop()
+        self.box, self.definitions = dict(box), {}
+        del self.facts[count:]
+        for limit in limits:
+            self._narrow(*limit)
+
+    def _close(self, fact: Fact) -> None:
+        _require(self.is_empty or self._fails(fact, self.box), "the multipliers leave room for a point in this case")
+        self.is_done = not self._waiting
+        if self._waiting:
+            self._resume()
+
+    def _lemma(self, p: Exact, sums: list[Fact]) -> None:
+        """It is at least the first sum. Its negative is at least the second, if there is one, so that it is 0."""
+        for sign, fact in zip((1, -1), sums, strict=False):
+            excess = self.substituted(self.combined([(1, 1, fact.polynomial), (-sign, 1, p)]), self.definitions)
+            holds = self.is_empty or self.greatest(self.reduced(excess), self.box) <= 0
+            _require(holds, "the multipliers do not show the lemma")
+        self._add(Fact(p, "==" if len(sums) == 2 else sums[0].relation))
+
+    def _define(self, x: str, p: Exact) -> None:
+        _require(x not in self.box, f"{x[:80]!r} has been defined before")
+        self.definitions[x,] = self._lowest(self.substituted(p, self.definitions))
+        self._add(Fact(self.less(Exact({(x,): 1}), p), "=="))
+        self.box[x] = (-math.inf, math.inf, 1)
+        if all(top % p.bottom == 0 and self.integers.issuperset(m) for m, top in p.tops.items()):
+            self.integers |= {x}
+
+    def _substitute(self, images: dict[Monomial, Exact]) -> None:
+        def changed(p: Exact) -> Exact:
+            return p if all(map(names.isdisjoint, p.tops)) else self._lowest(self.substituted(p, images))
+
+        names = {name for (name,) in images}
+        self.charge(sum(len(fact.polynomial.tops) for fact in self.facts) // 4)
+        self.facts = [Fact(changed(p), r, c and {cell: changed(q) for cell, q in c.items()}) for p, r, c in self.facts]
+        self.definitions = {}
+
+    def move(self, lines: dict[str, tuple[Fraction, Fraction]]) -> None:
+        """Put origin + unit x in the place of each x. With the unit 0, the origin must be all of its interval."""
+        box = {}
+        for x, (origin, unit) in lines.items():
+            old = ends(self.box[x])
+            _require(unit or old == [origin, origin] or self.is_empty, f"{x[:80]!r} is not fixed")
+            sign = 1 if unit > 0 else -1
+            new = [end * sign if type(end) is float else (end - origin) / unit for end in old if unit]
+            box[x] = span(*new[::sign]) if unit else self.box[x]
+        self._substitute({(x,): Exact.line(x, *line) for x, line in lines.items()})
+        self.box.update(box)
+        self.integers -= {x for x, (origin, unit) in lines.items() if abs(unit) != 1 or origin.denominator > 1}
+
+    def eliminate(self, x: str, k: int) -> None:
+        (tops, _), relation, _ = self._fact(k)
+        defines = relation == "==" and [m for m in tops if x in m] == [(x,)] and tops[x,]
+        _require(defines, f"fact {k} is no equality that defines {x[:80]!r}")
+        sign = -1 if tops[x,] > 0 else 1
+        self._substitute({(x,): Exact({m: sign * top for m, top in tops.items() if m != (x,)}, abs(tops[x,]))})
+
+    def _round(self, fact: Fact) -> None:
+        """In integers, a polynomial takes only multiples of its coefficients' divisor, beside its constant."""
+        tops, bottom = fact.polynomial
+        _require(all(map(self.integers.issuperset, tops)), "only a fact in integers can be rounded")
+        divisor = math.gcd(*(top for m, top in tops.items() if m)) or 1
+        constant = (tops.get((), 0) - (fact.relation == ">")) // divisor * divisor
+        self._add(Fact(Exact(tops | {(): constant}, bottom)))
+
+    def _vertex(self, names: set[str]) -> None:
+        """A point stays one when a variable goes to 0 or 1, if only one inequality holds that, and is convex in it."""
+        self.charge(sum(len(fact.polynomial.tops) for fact in self.facts))
+        holders = [f for f in self.facts if not all(names.isdisjoint(m) for p in f.entries for m in p.tops)]
+        _require([(f.relation == "==", f.cells) for f in holders] == [(False, None)], "one inequality must hold them")
+        for m, top in holders[0].polynomial.tops.items():
+            _require(all(m.count(x) == 1 or (len(m) == 2 and top > 0) for x in names & set(m)), "it is not convex")
+        _require(all(a >= 0 and b <= d for a, b, d in map(self.box.__getitem__, names)), "they must lie in [0, 1]")
+        self.box.update(dict.fromkeys(names, (0, 1, 1)))
+        self.integers, self.definitions = self.integers | names, {}
