@@ -18,7 +18,7 @@ from popsolve.formats import textfile
 from popsolve.options import SPECS, Options
 
 VERSION = 1
-TABLE_KINDS = ("values", "sizes", "full", "summary", "failures")
+TABLE_KINDS = ("values", "sizes", "full", "summary", "failures", "certificates")
 
 Grid = dict[str, list[Any]]
 """The values that each option takes."""
@@ -36,6 +36,7 @@ class Config:
     options: Grid = field(default_factory=dict)
     instances: dict[str, Grid] = field(default_factory=dict)
     table: dict[str, str] = field(default_factory=dict)
+    certificates: bool = False
 
     def grid(self, name: str) -> Grid:
         """The grid of one model. Of two overrides that match it, the later wins."""
@@ -84,7 +85,7 @@ class _ConfigReader:
         version = data.get("version", VERSION)
         if type(version) is not int or not 1 <= version <= VERSION:
             raise self._error(f"this popsolve reads configs of version {VERSION}, not {version!r}", "version")
-        known = ("version", "extends", "models", "families", "options", "instances", "table")
+        known = ("version", "extends", "models", "families", "certificates", "options", "instances", "table")
         for key in data:
             if key not in known:
                 hint = "it belongs under [options]" if key in SPECS else suggestion(key, known)
@@ -95,6 +96,9 @@ class _ConfigReader:
             raise self._error("models must be a list of files, directories or globs, each in quotes", "models")
         instances = self._section(data.get("instances", {}), "instances")
         base = self._base(data["extends"]) if "extends" in data else Config()
+        certificates = data.get("certificates", base.certificates)
+        if not isinstance(certificates, bool):
+            raise self._error(f"certificates must be true or false, not {certificates!r}", "certificates")
         overrides = dict(base.instances)
         for name, values in instances.items():
             overrides[name] = overrides.pop(name, {}) | self._grid(values, "instances", name)
@@ -106,6 +110,7 @@ class _ConfigReader:
             options=base.options | self._grid(data.get("options", {}), "options"),
             instances=overrides,
             table=base.table | self._table(data.get("table", {})),
+            certificates=certificates,
         )
 
     def _base(self, name: Any) -> Config:
@@ -144,6 +149,9 @@ class _ConfigReader:
     def _grid(self, section: Any, *keys: str) -> Grid:
         grid: Grid = {}
         for name, given in self._section(section, *keys).items():
+            if name in ("certificate", "certificates"):
+                cause = f"{name} is not an option; write certificates = true above the config's first section"
+                raise self._error(cause, *keys, name)
             values = given if isinstance(given, list) else [given]
             if not values:
                 raise self._error(f"option {name} has an empty list of values", *keys, name)

@@ -14,6 +14,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from popsolve.batch.proofs import ENDING
 from popsolve.errors import InputError, Place, PopsolveError
 from popsolve.formats import textfile
 
@@ -158,6 +159,7 @@ def _expanded(pattern: str, base: Path) -> list[Path]:
         matches = [base / pattern]
     else:  # Path.glob takes no absolute pattern
         matches = [base / match for match in sorted(glob.glob(pattern, root_dir=base, recursive=True))]  # noqa: PTH207
+        matches = [match for match in matches if match.suffix != ENDING or match.is_dir()]
     return [path for match in matches for path in (_models_below(match) if match.is_dir() else [match])]
 
 

@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from popsolve import __version__
+from popsolve.batch.certified import asked
 from popsolve.batch.config import Config, matches
 from popsolve.batch.inputs import ModelSource, find_models
+from popsolve.batch.proofs import is_lost
 from popsolve.batch.rows import Row, identity, input_hash, latest
 from popsolve.errors import InputError, Place
 from popsolve.options import Options
@@ -29,10 +31,19 @@ class Job:
     keys: Row
 
     @staticmethod
-    def of(source: ModelSource, options: Options, out: Path) -> Job:
+    def of(source: ModelSource, options: Options, out: Path, certificates: bool = False) -> Job:
         source = source.defined(options.define)
-        job = {"options": options.to_dict(), "sha256": source.digest}
+        job = {
+            "options": options.to_dict(),
+            "sha256": source.digest,
+            **({"certificates": True} if certificates else {}),
+        }
         return Job(source, options, {"name": source.name, **source.origin(out), "job": job})
+
+    @property
+    def certifies(self) -> bool:
+        """This is no part of its identity: its row replaces one that was made without a certificate."""
+        return asked(self.keys)
 
     def row(self, record: Row) -> Row:
         """The row that stores a result record of this job."""
@@ -52,8 +63,14 @@ class Job:
         return result.to_dict() | {"versions": {"popsolve": __version__}}
 
 
-def plan(paths: Sequence[str], configs: Sequence[Config], flags: Mapping[str, Any], out: Path) -> list[Job]:
-    """Every job, once. Paths replace the models that the configs name."""
+def plan(
+    paths: Sequence[str],
+    configs: Sequence[Config],
+    flags: Mapping[str, Any],
+    out: Path,
+    certificates: bool | None = None,
+) -> list[Job]:
+    """Every job, once. Paths replace the models that the configs name, and `certificates` their key of that name."""
     Options.of(flags)
     given = find_models(paths)
     jobs: dict[str, Job] = {}
@@ -67,13 +84,22 @@ def plan(paths: Sequence[str], configs: Sequence[Config], flags: Mapping[str, An
         _check_overrides(config, sources, own_models=not given)
         for source in sources:
             for options in config.settings(source.name, flags):
-                job = Job.of(source, options, out)
-                jobs.setdefault(identity(job.keys), job)
+                job = Job.of(source, options, out, config.certificates if certificates is None else certificates)
+                key = identity(job.keys)
+                if key not in jobs or job.certifies:
+                    jobs[key] = job
     return list(jobs.values())
 
 
-def finished(jobs: Sequence[Job], stored: Sequence[Row]) -> dict[Job, Row]:
-    """The jobs that a stored row answers: the same options, and a model with the same content."""
+def finished(jobs: Sequence[Job], stored: Sequence[Row], out: Path = Path()) -> dict[Job, Row]:
+    """The jobs that a row stored in `out` answers: the same options, and a model with the same content.
+
+    A job that certifies also needs a row that asked for a certificate, and the file if the row got one.
+    """
+
+    def suffices(row: Row, job: Job) -> bool:
+        return not job.certifies or (asked(row) and not is_lost(row, out))
+
     rows = {identity(row): row for row in latest(stored)}
     own = {job: rows.pop(identity(job.keys), None) for job in jobs}
     moved = defaultdict(list)  # rows from before the models or the results changed place
@@ -83,8 +109,9 @@ def finished(jobs: Sequence[Job], stored: Sequence[Row]) -> dict[Job, Row]:
     for job, found in own.items():
         digest = input_hash(job.keys)
         if found is None and (twins := moved[identity(job.keys, ["file"]), digest]):
-            found = twins.pop()
-        if found is not None and input_hash(found) == digest:
+            found = next((twin for twin in reversed(twins) if suffices(twin, job)), twins[-1])
+            twins.remove(found)
+        if found is not None and input_hash(found) == digest and suffices(found, job):
             done[job] = found
     return done
 

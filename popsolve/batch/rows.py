@@ -108,7 +108,8 @@ _NUMBER = (int, float)
 _VALUES = ("bound", "objective", "sdp_objective", "pop_objective", "eps_obj", "eps_feas", "eps_feas_scaled")
 _SHAPE: dict[str, Any] = {
     **dict.fromkeys(_VALUES, _NUMBER),
-    **dict.fromkeys(("file", "family", "message"), str),
+    "certified_bound": _NUMBER,
+    **dict.fromkeys(("file", "family", "message", "certificate"), str),
     **dict.fromkeys(("schema", "order", "seed"), int),
     "options": {},
     "parameters": {},

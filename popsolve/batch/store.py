@@ -6,13 +6,15 @@ import errno
 import json
 import logging
 import os
-import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from popsolve.batch.certified import asked
+from popsolve.batch.proofs import CONTENT, ProofFolder, proof_path
 from popsolve.batch.rows import Row, fault, latest
+from popsolve.batch.writing import writing
 from popsolve.errors import InputError, Place, PopsolveError
 from popsolve.formats import textfile
 from popsolve.result import SCHEMA
@@ -34,13 +36,14 @@ class Store:
     """The results of a running batch. The system frees the lock when the process ends, however it ends."""
 
     def __init__(self, out: Path) -> None:
-        self.path = out / FILE
+        self.path, self.proofs = out / FILE, ProofFolder(out)
         with self._writing():
             out.mkdir(parents=True, exist_ok=True)
             self._file = self.path.open("a+b", buffering=0)
         if not _lock(self._file.fileno()):
             self.close()
             raise PopsolveError("another batch is writing here; wait for it, or choose another --out", Place(str(out)))
+        self.proofs.sweep()
 
     def close(self) -> None:
         self._file.close()
@@ -62,16 +65,39 @@ class Store:
         return list(_parsed(data.decode("utf-8-sig", "replace"), self.path, strict=False))
 
     def set_aside(self) -> Path | None:
-        """Empty the store, and return the file that now holds what was in it."""
+        """Empty the store, and return the file that now holds what was in it. The rows' certificates move too."""
         with self._writing():
             if not self.path.stat().st_size:
                 return None
             number = 1
-            while (copy := self.path.with_suffix(f".{number}.jsonl")).exists():
+            while (copy := self.path.with_suffix(f".{number}.jsonl")).exists() or self.proofs.archive(number).exists():
                 number += 1
-            shutil.copyfile(self.path, copy)
+            with self.path.open("rb") as lines, copy.open("wb") as file:
+                file.writelines(self._archived(line, number) for line in lines)
             self._file.truncate(0)
         return copy
+
+    def _archived(self, line: bytes, number: int) -> bytes:
+        """A line as it is, unless it names a certificate: the next run of its job would take that file's name."""
+        try:
+            row = json.loads(line)
+        except (ValueError, RecursionError):
+            return line
+        if fault(row) or not row.get("certificate"):
+            return line
+        return json.dumps(row | {"certificate": self.proofs.set_aside(row["certificate"], number)}).encode() + b"\n"
+
+    def keep(self, row: Row) -> Row:
+        """Store a job's row, and the certificate that it may carry. The row that is returned names the file instead."""
+        if not asked(row):
+            self.append(row)
+            return row
+        path, content = proof_path(row), row.get(CONTENT)
+        row = {key: value for key, value in row.items() if key != CONTENT}
+        row["certificate"] = None if content is None else path
+        with self.proofs.replacing(path, content):
+            self.append(row)
+        return row
 
     def append(self, row: Row) -> None:
         """Put a row on the disk, whole or not at all."""
@@ -91,13 +117,12 @@ class Store:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except (FileExistsError, NotADirectoryError):
-            raise InputError("--out must name a directory, and this is a file", Place(str(self.path.parent))) from None
-        except OSError as error:
-            cause = f"cannot write: {error.strerror}. Stored rows are safe, and the same command resumes"
-            raise PopsolveError(cause, Place(str(self.path))) from None
+        with writing(self.path):
+            try:
+                yield
+            except (FileExistsError, NotADirectoryError):
+                place = Place(str(self.path.parent))
+                raise InputError("--out must name a directory, and this is a file", place) from None
 
 
 def _parsed(text: str, path: Path, strict: bool) -> Iterator[Row]:

@@ -4,13 +4,16 @@ import itertools
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import psutil
 
 from popsolve.batch.jobs import Job
+from popsolve.batch.proofs import CONTENT
 from popsolve.batch.rows import Row
-from popsolve.batch.worker import execute, get_ready
+from popsolve.batch.worker import execute, get_ready, get_ready_to_certify
 from popsolve.errors import PopsolveError
 from popsolve.options import AUTOMATIC_SECONDS, Options
 from popsolve.runtime.kernel_sources import cache_key
@@ -34,13 +37,34 @@ def deadline(options: Options) -> float:
     return limit + min(max(1.0, limit / 10), 30.0)
 
 
-def _reply(process: WorkerProcess) -> dict[str, Any] | None:
+def _reply(process: WorkerProcess) -> Any:
     """None when no reply comes within one poll."""
     try:
-        reply: dict[str, Any] = process.result(POLL_SECONDS)
+        return process.result(POLL_SECONDS)
     except TimeoutError:
         return None
+
+
+def _prepared(process: WorkerProcess, cancelled: Callable[[], bool], step: Callable[..., Any], *arguments: Any) -> Any:
+    """What a step of a worker's start-up returns. No limit holds for it."""
+    process.submit(step, *arguments)
+    while (reply := _reply(process)) is None:
+        if cancelled():
+            raise CancelledError
     return reply
+
+
+def _with_proof(job: Job, record: Row, file: Path) -> Row:
+    """The record with its certificate's bytes. A file that the record does not claim is not its own, and is dropped."""
+    try:
+        claimed = record["certified"] or record["certified_bound"] is not None
+        return record | {CONTENT: file.read_bytes()} if claimed else record
+    except (OSError, MemoryError) as error:
+        cause = error.strerror if isinstance(error, OSError) else "out of memory"
+        return job.failure("error", f"cannot fetch the certificate from {file}: {cause}", record["seconds"]["total"])
+    finally:
+        with suppress(OSError):
+            file.unlink()
 
 
 class Supervisor:
@@ -50,13 +74,21 @@ class Supervisor:
         self._process: WorkerProcess | None = None
         self._versions: dict[str, Any] = {}
         self._fresh_memory = 0
+        self._proof_file: Path | None = None
+        """Where the process writes certificates, once it is ready to."""
 
     def run(self, job: Job, threads: int, cancelled: Callable[[], bool] = lambda: False) -> Row:
-        """The result record of a job. `threads` applies unless the job sets its own."""
+        """The result record of a job. `threads` applies unless the job sets its own.
+
+        If the job gets a certificate, the record holds it under the key `CONTENT`.
+        """
         threads = job.options.threads or threads
         try:
-            process = self._warm_process(threads, cancelled)
+            process = self._warm_process(threads, job.certifies, cancelled)
+            proof_file = self._proof_file if job.certifies else None
             record = self._watch(process, job, threads, cancelled)
+            if proof_file:
+                record = _with_proof(job, record, proof_file)
         except BaseException:
             self.close()
             raise
@@ -65,24 +97,23 @@ class Supervisor:
         return record | {"versions": self._versions}
 
     def close(self) -> None:
-        process, self._process = self._process, None
+        process, self._process, self._proof_file = self._process, None, None
         if process:
             process.kill()
 
-    def _warm_process(self, threads: int, cancelled: Callable[[], bool]) -> WorkerProcess:
-        if self._process and self._process.alive and self._process.threads >= threads:
-            return self._process
-        self.close()
-        code = machine_code()
+    def _warm_process(self, threads: int, certifies: bool, cancelled: Callable[[], bool]) -> WorkerProcess:
+        process = self._process
         try:
-            self._process = process = WorkerProcess(threads)
-            process.submit(get_ready, cache_key(), code)
-            while (versions := _reply(process)) is None:
-                if cancelled():
-                    raise CancelledError
+            if not (process and process.alive and process.threads >= threads):
+                self.close()
+                code = machine_code()
+                self._process = process = WorkerProcess(threads)
+                self._versions = _prepared(process, cancelled, get_ready, cache_key(), code)
+                self._fresh_memory = process.own_memory()
+            if certifies and self._proof_file is None:
+                self._proof_file = _prepared(process, cancelled, get_ready_to_certify)
         except WorkerDiedError as death:
             raise PopsolveError(f"a worker process could not start: it {death}") from None
-        self._versions, self._fresh_memory = versions, process.own_memory()
         return process
 
     def _watch(self, process: WorkerProcess, job: Job, threads: int, cancelled: Callable[[], bool]) -> Row:
@@ -92,7 +123,8 @@ class Supervisor:
         process.submit(execute, job, threads)
         for poll in itertools.count(1):
             try:
-                if (record := _reply(process)) is not None:
+                record: Row | None = _reply(process)
+                if record is not None:
                     return record
             except WorkerDiedError as death:
                 record = job.failure("error", f"the worker process {death}", time.monotonic() - start)

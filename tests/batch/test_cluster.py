@@ -72,6 +72,16 @@ def test_the_same_rows_as_a_local_run_though_a_worker_is_killed(cluster, tmp_pat
     assert next(row["bound"] for row in rows if row["name"] == "including") == pytest.approx(2, abs=1e-6)
 
 
+def test_certificates_come_back_to_the_client(cluster, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    parabolas(tmp_path / "models", 2)
+    result = popsolve("batch", "models", "--order", 2, "--certificates", "--out", "out", "--scheduler", cluster[0])
+    assert result.stdout.endswith("2 optimal; 2 certified\n")
+    for row in stored(tmp_path / "out"):
+        claim = json.loads(popsolve("verify", f"out/{row['file']}", f"out/{row['certificate']}", "--json").stdout)
+        assert claim["verified"] and float(claim["bound"]) == pytest.approx(-int(row["name"][1:]), abs=1e-5)
+
+
 def test_limits_hold_and_an_abandoned_job_is_killed(cluster, tmp_path):
     job = Job.of(Trouble("hang"), Options(order=1, time_limit=0.1), tmp_path)
     assert [record["status"] for _, record in run_on_cluster([job], cluster[0])] == ["limit"]

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from popsolve.batch.inputs import ModelSource
+from popsolve.batch.worker import proof_file
 
 
 class Trouble(ModelSource):
@@ -44,3 +45,11 @@ class Trouble(ModelSource):
 
     def stumble(self):
         return 1 / 0
+
+    def stumble_after_writing(self):
+        proof_file().write_bytes(b"half a proof")
+        self.stumble()
+
+    def crash_after_writing(self):
+        proof_file().write_bytes(b"half a proof")
+        self.crash()
