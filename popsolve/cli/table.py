@@ -7,7 +7,7 @@ import click
 from popsolve.errors import InputError, Place
 
 # `popsolve.batch.config.TABLE_KINDS`, which is too slow to import for --help
-KINDS = ("values", "sizes", "full", "summary", "failures")
+KINDS = ("values", "sizes", "full", "summary", "failures", "certificates")
 SUFFIXES = {".txt": "text", ".md": "markdown", ".tex": "latex", ".csv": "csv", ".html": "html"}
 
 
@@ -42,7 +42,7 @@ def command(
     """Print the papers' tables from the results of a batch.
 
     The kinds are values (EEM paper, Tables 3 and 5), sizes (Tables 4 and 6), full (both in one), summary (Adaptive
-    SOS paper, Tables 4 to 9) and failures. The format html gives one self-contained report with plots.
+    SOS paper, Tables 4 to 9), failures and certificates. The format html gives one self-contained report with plots.
     """
     from popsolve.batch.config import read_configs
     from popsolve.batch.store import FILE, read_rows

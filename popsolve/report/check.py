@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from popsolve.batch.certified import asked, verdict
 from popsolve.batch.rows import RESOURCES, Row, captions, identity, input_hash, path_parts
 from popsolve.formats.output import printable
 from popsolve.report.tolerances import Tolerances
@@ -74,8 +75,11 @@ def _status(new: Row, old: Row) -> Iterator[Difference]:
         worse = RANKS.get(new["status"], 0) <= RANKS.get(old["status"], 0)
         reason = f" ({new['message']})" if worse and new.get("message") else ""
         yield worse, _change("status", new["status"], old["status"]) + reason
+    advice = "; run the batch with --certificates" if asked(old) and not asked(new) else ""
     if old.get("certified") and not new.get("certified"):
-        yield True, "the bound is no longer certified"
+        yield True, "the bound is no longer certified" + advice
+    elif asked(old) and verdict(old) == "weaker" and verdict(new) in (None, "no"):
+        yield old["status"] != "limit", _change("certified_bound", None, old["certified_bound"]) + advice
 
 
 def _sizes(new: Row, old: Row) -> Iterator[Difference]:

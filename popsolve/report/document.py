@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from popsolve.batch.certified import any_verdict
 from popsolve.batch.config import Config
 from popsolve.batch.rows import FAILED, Row
 from popsolve.report import listings
@@ -10,7 +11,13 @@ from popsolve.report.selection import of_config
 from popsolve.report.summary import summary
 from popsolve.report.table import Document, Table
 
-LISTINGS = {"values": listings.values, "sizes": listings.sizes, "full": listings.full, "failures": listings.failures}
+LISTINGS = {
+    "values": listings.values,
+    "sizes": listings.sizes,
+    "full": listings.full,
+    "failures": listings.failures,
+    "certificates": listings.certificates,
+}
 
 
 def compose(
@@ -37,6 +44,8 @@ def _default_kinds(rows: Sequence[Row], style: str, ratio_to: str | None) -> lis
     kinds = ["values", "sizes"]
     if style == "html" or ratio_to or any(row.get("seed") is not None for row in rows):
         kinds.append("summary")
+    if any_verdict(rows):
+        kinds.append("certificates")
     if any(row["status"] in FAILED for row in rows):
         kinds.append("failures")
     return kinds

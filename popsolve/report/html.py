@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
+from popsolve.batch.certified import certified_tally
 from popsolve.batch.rows import Row, model_labels
 from popsolve.formats.output import printable
 from popsolve.report import NEEDS_MATPLOTLIB
 from popsolve.report.comparisons import open_runs, performance_ratios, reductions
-from popsolve.report.listings import SIZE_A
+from popsolve.report.listings import PROVED, SIZE_A, if_asked
 from popsolve.report.table import Column, Document, Table
 
 STYLE = """
@@ -51,7 +52,10 @@ def _overview(rows: Sequence[Row]) -> list[str]:
     counts = Counter(row["status"] for row in rows)
     versions = dict.fromkeys(f"{name} {each}" for row in rows for name, each in (row.get("versions") or {}).items())
     tally = ", ".join(f"{count} {status}" for status, count in counts.most_common())
-    return [f"Jobs: {len(rows)} ({tally}).", *([f"Versions: {', '.join(versions)}."] if versions else [])]
+    lines = [f"Jobs: {len(rows)} ({tally})."]
+    if certified := certified_tally(rows):
+        lines.append(f"Certificates: {certified}.")
+    return lines + ([f"Versions: {', '.join(versions)}."] if versions else [])
 
 
 def _plots(rows: Sequence[Row]) -> list[str]:
@@ -95,6 +99,7 @@ def _gaps(rows: Sequence[Row]) -> list[str]:
         Column("Best value", ".9g"): [row.get("objective") for row, _, _ in runs],
         Column("Gap", ".2e"): [gap if gap < math.inf else None for _, _, gap in runs],
     }
+    cells |= {column: [value(row) for row, _, _ in runs] for column, value in if_asked(rows, PROVED).items()}
     note = "The gap is |best value - bound| / max(1, |best value|). A run without one of the two has none."
     return [_table(Table.of("Searches that were not closed", cells, [note]))]
 

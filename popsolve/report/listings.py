@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from popsolve.batch.certified import CERTIFIED, any_verdict, verdict
 from popsolve.batch.rows import FAILED, Row, model_labels, requested, spelled, varying
 from popsolve.report.naming import common_options, in_column_order, in_row_order, option_column, word
 from popsolve.report.table import Column, Table
@@ -37,6 +38,18 @@ def _numerical_error(row: Row) -> int | None:
     return None if flag is None else int(flag)
 
 
+def _shortfall(row: Row) -> str | None:
+    """Why a row that asked for a certificate is not certified. Warnings have no kinds, so all are given."""
+    if verdict(row) in (None, *CERTIFIED):
+        return None
+    warnings = row.get("warnings")
+    reasons = [
+        row.get("message") if row["status"] in FAILED else None,
+        *(warnings if isinstance(warnings, list) else ()),
+    ]
+    return "; ".join(str(reason) for reason in reasons if reason) or None
+
+
 def _size(row: Row) -> str | None:
     return f"{row['sdp'].get('rows')} x {row['sdp'].get('cols')}" if row.get("sdp") else None
 
@@ -51,7 +64,8 @@ VALUES: Fields = {
     _epsilon("eps'_feas", "feas", ".3e", "'"): _at("eps_feas_scaled"),
     Column("eTime", ".2f"): lambda row: _at("seconds", "solve")(row) if row.get("solver") else None,
 }
-ANSWERS: Fields = {Column("Bound", ".6e"): _at("bound"), Column("Objective", ".6e"): _at("objective")}
+BOUND: Fields = {Column("Bound", ".6e"): _at("bound")}
+ANSWERS: Fields = BOUND | {Column("Objective", ".6e"): _at("objective")}
 ITERATIONS: Fields = {Column("n.e.", ".0f"): _numerical_error, Column("iter.", ".0f"): _at("solver", "iterations")}
 SIZES: Fields = {
     SIZE_A: _size,
@@ -62,29 +76,42 @@ SIZES: Fields = {
     Column("m.SDP", ".0f"): _at("sdp", "max_block"),
 }
 REASON: Fields = {Column("Reason"): _at("message")}
+VERDICT: Fields = {Column("Certified"): verdict}
+PROVED: Fields = VERDICT | {Column("Certified bound", ".6e"): _at("certified_bound")}
+PROOF: Fields = {Column("Certificate"): _at("certificate")}
 
 
 def values(rows: Sequence[Row]) -> Table:
     """The automatic mode's answers need not come from one SDP, so its rows add the bound and the objective."""
     automatic = any(requested(row)["order"] is None for row in rows)
-    return _listing("Values", rows, VALUES | (ANSWERS if automatic else {}) | STATUS)
+    return _listing("Values", rows, VALUES | (ANSWERS if automatic else {}) | STATUS | if_asked(rows, PROVED))
 
 
 def sizes(rows: Sequence[Row]) -> Table:
     """As in the paper, err2 and err3 are left out when they are zero throughout, up to rounding."""
-    return _listing("Errors and sizes", rows, ITERATIONS | _errors(rows, optional=(2, 3)) | SIZES)
+    fields = ITERATIONS | _errors(rows, optional=(2, 3)) | SIZES | if_asked(rows, VERDICT)
+    return _listing("Errors and sizes", rows, fields)
 
 
 def full(rows: Sequence[Row]) -> Table:
     more: Fields = {Column("rowA", ".0f"): _at("sdp", "rows"), Column("colA", ".0f"): _at("sdp", "cols")}
     more[Column("Total time", ".2f")] = _at("seconds", "total")
     fields = VALUES | ITERATIONS | _errors(rows, optional=()) | SIZES | more | ANSWERS | STATUS | REASON
-    return _listing("Results", rows, fields)
+    return _listing("Results", rows, fields | if_asked(rows, PROVED | PROOF))
 
 
 def failures(rows: Sequence[Row]) -> Table:
-    table = _listing("Jobs that did not finish", rows, STATUS | REASON)
+    table = _listing("Jobs that did not finish", rows, STATUS | if_asked(rows, VERDICT) | REASON)
     return Table(table.title, table.columns, table.frame[table.frame["Status"].isin(FAILED)], [])
+
+
+def certificates(rows: Sequence[Row]) -> Table:
+    return _listing("Certificates", rows, STATUS | BOUND | PROVED | PROOF | {Column("Why not"): _shortfall})
+
+
+def if_asked(rows: Sequence[Row], fields: Fields) -> Fields:
+    """Columns about certificates, which a table has only if one of its jobs asked for one."""
+    return fields if any_verdict(rows) else {}
 
 
 def _errors(rows: Sequence[Row], optional: Sequence[int]) -> Fields:

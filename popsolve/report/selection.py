@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from popsolve.batch.certified import verdict
 from popsolve.batch.config import Config, matches, suggestion
 from popsolve.batch.rows import RESOURCES, Row, identity, requested, spelled
 from popsolve.errors import InputError, Place
@@ -77,4 +78,4 @@ def holds(value: Any, wanted: str) -> bool:
 
 def _facts(row: Row) -> dict[str, Any]:
     own = {key: row.get(key) for key in ("name", "status", "family", "seed")}
-    return {**own, **(row.get("parameters") or {}), **requested(row)}
+    return {**own, "certified": verdict(row) or "no", **(row.get("parameters") or {}), **requested(row)}

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from popsolve.batch.certified import CERTIFIED, any_verdict, verdict
 from popsolve.batch.rows import FAILED, Row, identity, requested, spelled
 from popsolve.errors import InputError
 from popsolve.report.listings import parameter_column
@@ -21,6 +22,8 @@ REFERENCES = ("adaptive", "adaptive-sparse", "sparse")
 STATISTICS = {
     Column("#runs", ".0f"): ("solved", "size"),
     Column("#solved", ".0f"): ("solved", "sum"),
+    Column("#certified", ".0f"): ("certified", "sum"),
+    Column("#weaker", ".0f"): ("weaker", "sum"),
     Column("min.t", ".2f"): ("time", "min"),
     Column("ave.t", ".2f"): ("time", "mean"),
     Column("max.t", ".2f"): ("time", "max"),
@@ -48,13 +51,17 @@ def summary(rows: Sequence[Row], ratio_to: str | None = None) -> Table:
         | {"ratio": _ratios(rows, *reference) if reference else [None] * len(rows)},
         dtype=float,
     )
+    if any_verdict(rows):
+        measures["certified"] = [verdict(row) in CERTIFIED for row in rows]
+        measures["weaker"] = [verdict(row) == "weaker" for row in rows]
     lines = list(zip(*keys.values(), strict=True))
     numbers = {line: number for number, line in enumerate(dict.fromkeys(lines))}
     groups = measures.groupby(pd.Series([numbers[line] for line in lines]))
     cells = {column: [line[place] for line in numbers] for place, column in enumerate(keys)}
     for column, (measure, statistic) in STATISTICS.items():
-        figures = groups[measure].agg(statistic)
-        cells[column] = list(figures.astype(int) if measure == "solved" else figures)
+        if measure in measures:
+            figures = groups[measure].agg(statistic)
+            cells[column] = list(figures.astype(int) if statistic in ("size", "sum") else figures)
 
     notes = common_options(rows, names)
     if reference:
