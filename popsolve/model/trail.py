@@ -171,8 +171,8 @@ def note_narrowing(trail: Trail, variable: int, left: float, right: float, low: 
 @routine
 def path_below(trail: Trail, path: float, index: int, value: float) -> float:
     """A hash of the limit and the parent's path. So a trial of strong branching has that of the child that it tries."""
-    trail.cell[0], mixed = value, int(path)
-    for part in (index, trail.bits[0], 0):
+    trail.cell[0], mixed = value, 0
+    for part in (int(path), index, trail.bits[0], 0):
         mixed = (mixed ^ part) * 0x1E3779B97F4A7C15
         mixed ^= mixed >> 31 & 0x1FFFFFFFF
     return float(mixed & (2**52 - 1))

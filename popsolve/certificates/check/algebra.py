@@ -39,8 +39,19 @@ def ends(interval: Span) -> list[Any]:
     return [end if type(end) is float else Fraction(end, interval[2]) for end in interval[:2]]
 
 
-def _endless(a: Any, b: Any) -> Any:
-    return 0 if not (a and b) else math.inf if (a > 0) == (b > 0) else -math.inf
+def narrowed(interval: Span, sign: int, top: int, bottom: int) -> Span:
+    """Its part from top / bottom upward, or for the sign -1 downward. The same object if that is all of it."""
+    near, far, d = interval if sign > 0 else (interval[1], interval[0], interval[2])
+    if type(near) is int and sign * (top * d - near * bottom) <= 0:
+        return interval
+    if type(far) is int:
+        common = math.gcd(top * d, far * bottom, bottom * d)
+        top, far, bottom = top * d // common, far * bottom // common, bottom * d // common
+    return (top, far, bottom) if sign > 0 else (far, top, bottom)
+
+
+def _product(a: Any, b: Any) -> Any:
+    return a * b if type(a) is type(b) is int else 0 if not (a and b) else math.inf if (a > 0) == (b > 0) else -math.inf
 
 
 def extent(monomial: Monomial, box: Mapping[str, Span]) -> Span:
@@ -49,7 +60,10 @@ def extent(monomial: Monomial, box: Mapping[str, Span]) -> Span:
         a, b, d = box[name]
         if (power := monomial.count(name)) > 1:
             a, b = sorted((a**power, b**power)) if power % 2 or not a < 0 < b else (0, max(-a, b) ** power)
-        corners = [p * q if type(p) is type(q) is int else _endless(p, q) for p in (low, high) for q in (a, b)]
+        if type(low) is type(high) is type(a) is type(b) is int:
+            corners: tuple[Any, ...] = (low * a, high * b) if low >= 0 <= a else (low * a, low * b, high * a, high * b)
+        else:
+            corners = (_product(low, a), _product(low, b), _product(high, a), _product(high, b))
         low, high, bottom = min(corners), max(corners), bottom * d**power
     return low, high, bottom
 
@@ -97,28 +111,30 @@ class Calculator:
                     images[start] = self.times(images[start[:-1]], last) if k > 1 else last
         return self.combined((top, p.bottom, images[monomial]) for monomial, top in p.tops.items())
 
-    def least(self, p: Exact, box: Mapping[str, Span]) -> Fraction | float:
-        return -self.greatest(self.less(Exact({}), p), box)
+    def enclosure(self, p: Exact, box: Mapping[str, Span]) -> list[Any]:
+        (a, c), (b, d) = self.greatest(self.less(Exact({}), p), box), self.greatest(p, box)
+        return [-a if type(a) is float else Fraction(-a, c), b if type(b) is float else Fraction(b, d)]
 
-    def greatest(self, p: Exact, box: Mapping[str, Span]) -> Fraction | float:
-        """The sum of the terms' greatest values on a box, where a x^2 + b x is one term."""
+    def greatest(self, p: Exact, box: Mapping[str, Span]) -> tuple[Any, int]:
+        """The sum of the terms' greatest values on a box, where a x^2 + b x is one term, and its denominator."""
         self.charge(len(p.tops))
-        sums, tops = dict[int, int](), p.tops
+        sums: dict[int, int] = {}
+        tops = p.tops
         for monomial, top in tops.items():
             if len(monomial) == 1 and (square := tops.get(monomial + monomial)):
-                a, b, d = box[monomial[0]]  # 4 square (square x^2 + top x) = (2 square x + top)^2 - top^2
-                a, b = sorted(2 * square * e + top * d if type(e) is int else _endless(square, e) for e in (a, b))
-                end = max(-a, b) if square > 0 else max(a, -b, 0)
-                if type(end) is float:
-                    return math.inf
-                end, top, d = end * end - (top * d) ** 2, 1 if square > 0 else -1, 4 * abs(square) * d * d
-                end, d = Fraction(end, d).as_integer_ratio()
+                a, b, d = box[monomial[0]]
+                if square < 0 and _product(-2 * square, a) < top * d < _product(-2 * square, b):
+                    end, d = top, -4 * square  # the vertex
+                elif square > 0 and float in (type(a), type(b)):
+                    return math.inf, 1
+                else:
+                    end, top, d = max(e * (square * e + top * d) for e in (a, b) if type(e) is int), 1, d * d
             elif not top or (len(monomial) == 2 and monomial[0] == monomial[1] and monomial[:1] in tops):
                 continue
             else:
                 a, b, d = box[monomial[0]] if len(monomial) == 1 else extent(monomial, box)
                 if type(end := b if top > 0 else a) is float:
-                    return math.inf
+                    return math.inf, 1
             sums[d] = sums.get(d, 0) + top * end
         common = math.lcm(*sums)
-        return Fraction(sum([total * (common // d) for d, total in sums.items()]), common * p.bottom)
+        return sum([total * (common // d) for d, total in sums.items()]), common * p.bottom

@@ -51,7 +51,7 @@ def examine(pop: POP, certificate: Certificate) -> Witnessed:
                 proof.take(step)
             except PopsolveError as error:
                 raise type(error)(f"step {place}: {error.cause}") from None
-            except (TypeError, ValueError, OverflowError):
+            except (TypeError, ValueError, KeyError, OverflowError):
                 raise InputError(f"step {place}: this is no step that a proof may have") from None
             note_step(f"step {place}")
         if not proof.is_done:
@@ -75,4 +75,4 @@ def least_remainder(model: ExactModel, certificate: Certificate, with_objective:
         raise Rejected("a multiplier is for a constraint or a bound that the model does not have")
     products = [proof.multiplied(each, proof.facts[places[each.source]]) for each in certificate.multipliers]
     total = proof.combined((1, 1, fact.polynomial) for fact in products + proof.facts[:with_objective])
-    return float("inf") if proof.is_empty else -proof.greatest(proof.reduced(total), proof.box)
+    return float("inf") if proof.is_empty else -proof.enclosure(proof.reduced(total), proof.box)[1]

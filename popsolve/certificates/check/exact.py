@@ -91,7 +91,7 @@ class ExactModel(Calculator):
             return u
         if node.function == DIVIDE:
             (v,) = others
-            if v.tops and self.least(v, self.box) <= 0 <= self.greatest(v, self.box):
+            if v.tops and (reach := self.enclosure(v, self.box))[0] <= 0 <= reach[1]:
                 self._power(v, -1, 1)  # only its reciprocal keeps a divisor from 0
             return self._power(v, -1, 1, u) if any(u.tops) else self.times(u, self._power(v, -1, 1))
         top, bottom = exponent_of(node) if node.function == POWER else _POWERS.get(node.function, (0, 0))

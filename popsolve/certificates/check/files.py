@@ -30,12 +30,17 @@ _DECIMAL = re.compile(r"-?[0-9]{1,100}(\.[0-9]{1,100})?([eE][-+]?[0-9]{1,3})?")
 _FRACTION = re.compile(r"-?[0-9]{1,3600}/[1-9][0-9]{0,3600}")
 
 
-def number(value: Any) -> Fraction:
-    """A whole number, a double, or in quotes a fraction or a decimal."""
+def ratio_of(value: Any) -> tuple[int, int]:
+    """Of a whole number, a double, or in quotes a fraction or a decimal."""
+    if (type(value) is float and value - value == 0) or (type(value) is int and value.bit_length() <= MOST_BITS):
+        return value.as_integer_ratio()
     is_text = type(value) is str and (_FRACTION.fullmatch(value) or _DECIMAL.fullmatch(value))
-    is_plain = (type(value) is float and value - value == 0) or (type(value) is int and value.bit_length() <= MOST_BITS)
-    _need(is_plain or is_text, "a number is malformed or too long")
-    return Fraction(value)
+    _need(is_text, "a number is malformed or too long")
+    return Fraction(value).as_integer_ratio()
+
+
+def number(value: Any) -> Fraction:
+    return Fraction(*ratio_of(value))
 
 
 def read_exact(path: str | os.PathLike[str], define: dict[str, str] | None = None) -> POP:

@@ -5,16 +5,12 @@ from collections.abc import Mapping
 from fractions import Fraction
 from itertools import count
 
-from popsolve.certificates.check.algebra import Exact, Span, ends, span
+from popsolve.certificates.check.algebra import Span, ends, span
 from popsolve.certificates.check.exact import ExactModel
 from popsolve.certificates.check.record import Rejected
 
 _ROOT_BITS = 200
 """An irrational root is enclosed to so many bits."""
-
-
-def _enclosure(model: ExactModel, p: Exact, box: dict[str, Span]) -> tuple[Fraction, Fraction]:
-    return Fraction(model.least(p, box)), Fraction(model.greatest(p, box))
 
 
 def lifted_box(model: ExactModel, point: Mapping[str, Fraction]) -> dict[str, Span] | None:
@@ -24,7 +20,7 @@ def lifted_box(model: ExactModel, point: Mapping[str, Fraction]) -> dict[str, Sp
         low, high = ends(box[base]) if top else (Fraction(1), Fraction(1))
         if (top < 0 and low <= 0 <= high) or (low < 0 and bottom > 1 and top != bottom):
             return None
-        values = [f * u**top for f in _enclosure(model, factor, box) for u in (low, high, min(max(low, 0), high))]
+        values = [f * u**top for f in model.enclosure(factor, box) for u in (low, high, min(max(low, 0), high))]
         box[name] = span(_root(min(values), bottom)[0], _root(max(values), bottom)[1])
     return box
 
@@ -37,10 +33,10 @@ def judge(model: ExactModel, point: Mapping[str, Fraction]) -> tuple[Fraction, F
         return None
     violations = [abs(point[name] - round(point[name])) for name in model.pop.integers]
     for p, relation, cells in (*model.facts[: len(model.pop.constraints)], *model.bound_facts().values()):
-        low, high = _enclosure(model, p, box)
-        shift = _shift({cell: _enclosure(model, q, box) for cell, q in cells.items()}) if cells else -low
+        low, high = model.enclosure(p, box)
+        shift = _shift({cell: model.enclosure(q, box) for cell, q in cells.items()}) if cells else -low
         violations += [shift, high * (relation == "==")]
-    return _enclosure(model, model.objective, box)[1], max([Fraction(0), *violations])
+    return model.enclosure(model.objective, box)[1], max([Fraction(0), *violations])
 
 
 def _root(value: Fraction, degree: int) -> tuple[Fraction, Fraction]:
@@ -54,7 +50,7 @@ def _root(value: Fraction, degree: int) -> tuple[Fraction, Fraction]:
     return Fraction(root, bottom), Fraction(root + (root**degree < whole), bottom)
 
 
-def _shift(cells: dict[tuple[int, int], tuple[Fraction, Fraction]]) -> Fraction:
+def _shift(cells: dict[tuple[int, int], list[Fraction]]) -> Fraction:
     """What a matrix's diagonal must be raised by to make it positive semidefinite: 0, or a power of 16."""
     size = math.isqrt(2 * len(cells))
     doubt = size * max(high - low for low, high in cells.values())

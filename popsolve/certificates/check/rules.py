@@ -12,9 +12,9 @@ from functools import reduce
 from operator import mul
 from typing import Any
 
-from popsolve.certificates.check.algebra import UNIT, Calculator, Exact, Span, ends, span
+from popsolve.certificates.check.algebra import UNIT, Calculator, Exact, Span, ends, narrowed, span
 from popsolve.certificates.check.exact import ExactModel, Fact
-from popsolve.certificates.check.files import MOST_BITS, multiplier_of, number
+from popsolve.certificates.check.files import MOST_BITS, multiplier_of, number, ratio_of
 from popsolve.certificates.check.record import ExactMultiplier, Rejected
 from popsolve.errors import InputError
 from popsolve.model.expression import Monomial
@@ -24,7 +24,9 @@ MOST_PRODUCTS, MOST_IN_ALL = 4 * 10**7, 10**10
 MOST_FACTORS, MOST_POWER, MOST_WAITING = 4, 1000, 10**7
 """Of a term; of a variable in a fact; and the intervals of all the cases that wait."""
 
-_Limit = tuple[str, str, Fraction]
+_Limit = tuple[str, int, int, int]
+"""A variable; 1 for its lower bound or -1 for its upper; and a numerator and a denominator."""
+_SIGNS = {"lower": 1, "upper": -1}
 
 
 def _require(condition: object, cause: str) -> None:
@@ -47,19 +49,20 @@ class Proof(Calculator):
         _require(not self.is_done, "the proof goes on after its last leaf")
         self.most = min(self.work + MOST_PRODUCTS, MOST_IN_ALL)
         match step:
-            case ["bound", list(terms), *limits] if all(len(limit) == 3 for limit in limits):
-                self._bound(self.total(terms), [(self._name(x), side, number(end)) for x, side, end in limits])
+            case ["bound", list(terms), *limits]:
+                self._bound(self.total(terms), [(self._name(x), _SIGNS[s], *ratio_of(end)) for x, s, end in limits])
             case ["leaf", list(terms)]:
                 self._close(self.total(terms))
             case ["split", str(x), a, b]:
-                self._split([[(x, "upper", number(a))], [(x, "lower", self._next(x, number(a), number(b)))]])
+                self._require_adjacent(x, number(a), number(b))
+                self._split([[(x, -1, *ratio_of(a))], [(x, 1, *ratio_of(b))]])
             case ["zero", int(k)]:
-                self._split([[(x, "lower", Fraction(0)), (x, "upper", Fraction(0))] for x in self._vanishing(k)])
+                self._split([[(x, 1, 0, 1), (x, -1, 0, 1)] for x in self._vanishing(k)])
             case ["lemma", list(terms), *sums] if len(sums) in (1, 2):
                 self._lemma(self._polynomial(terms), [self.total(each) for each in sums])
             case ["define", str(x), list(terms)]:
                 self._define(x, self._polynomial(terms))
-            case ["move", *lines] if all(len(line) == 3 for line in lines):
+            case ["move", *lines]:
                 self.move({self._name(x): (number(origin), number(unit)) for x, origin, unit in lines})
             case ["eliminate", str(x), int(k)]:
                 self.eliminate(x, k)
@@ -103,11 +106,9 @@ class Proof(Calculator):
             raise InputError("the certificate is too large to check: a fact has too long a number or monomial")
         return Exact({m: top // common for m, top in p.tops.items() if top}, p.bottom // common)
 
-    def _next(self, x: str, a: Fraction, b: Fraction) -> Fraction:
-        """b, if x takes no value above a and below b."""
-        is_whole = self._name(x) in self.integers
-        _require(b <= (math.floor(a) + 1 if is_whole else a), f"{x[:80]!r} may lie between {a} and {b}")
-        return b
+    def _require_adjacent(self, x: str, a: Fraction, b: Fraction) -> None:
+        if b > (math.floor(a) + 1 if self._name(x) in self.integers else a):
+            raise Rejected(f"{x[:80]!r} may lie between {str(a)[:80]} and {str(b)[:80]}")
 
     def _vanishing(self, k: int) -> list[str]:
         (tops, _), relation, _ = self._fact(k)
@@ -119,7 +120,8 @@ class Proof(Calculator):
         match factor:
             case [str(x), a, b]:
                 low, high = sorted((number(a), number(b)))
-                return Fact(self.times(Exact.line(x, -low), Exact.line(x, -self._next(x, low, high))))
+                self._require_adjacent(x, low, high)
+                return Fact(self.times(Exact.line(x, -low), Exact.line(x, -high)))
             case str():
                 return Fact(Exact({(self._name(factor),): 1}), "any")
             case dict():
@@ -150,7 +152,7 @@ class Proof(Calculator):
         """Each term is a weight times some factors, of which one is 0 or none is negative. So the sum is not."""
         parts, is_strict, facts = [], False, self.facts
         for weight, *factors in terms:
-            top, bottom = weight.as_integer_ratio() if type(weight) is float else number(weight).as_integer_ratio()
+            top, bottom = ratio_of(weight)
             if not 0 < len(factors) <= MOST_FACTORS:
                 raise InputError(f"a term must have a weight and 1 to {MOST_FACTORS} factors")
             held = [facts[k] if type(k) is int and 0 <= k < len(facts) else self._factor(k) for k in factors]
@@ -159,44 +161,49 @@ class Proof(Calculator):
                 raise Rejected("an inequality has a multiplier that may be negative")
             is_strict = is_strict or (top > 0 and relations == [">"])
             parts.append((top, bottom, reduce(self.times, [fact.polynomial for fact in held])))
-        return Fact(self.reduced(self.combined(parts)), ">" if is_strict else ">=")
+        is_plain = len(parts) == 1 and parts[0][:2] == (1, 1)
+        return Fact(self.reduced(parts[0][2] if is_plain else self.combined(parts)), ">" if is_strict else ">=")
 
     def reduced(self, p: Exact) -> Exact:
         """With x^2 = x for the integers between 0 and 1."""
-        repeated = {x for m in p.tops if len(m) > len(set(m)) for x in m} & self.integers if self.integers else ()
-        if not (binary := {x for x in repeated if self.box[x][0] >= 0 and self.box[x][1] <= self.box[x][2]}):
+        powers = [m for m in p.tops if len(m) > 1 and (m[0] == m[1] or len(m) > 2)] if self.integers else ()
+        held = self.integers.intersection([x for m in powers for x in m if m.count(x) > 1])
+        if not (binary := {x for x in held if self.box[x][0] >= 0 and self.box[x][1] <= self.box[x][2]}):
             return p
-        shorter = {m: tuple(x for k, x in enumerate(m) if not (k and x == m[k - 1] and x in binary)) for m in p.tops}
-        return self.combined((top, p.bottom, Exact({shorter[m]: 1})) for m, top in p.tops.items())
+        tops = dict(p.tops)
+        for m in powers:
+            shorter, top = tuple(x for k, x in enumerate(m) if not (k and x == m[k - 1] and x in binary)), tops.pop(m)
+            tops[shorter] = tops.get(shorter, 0) + top
+        return Exact({m: top for m, top in tops.items() if top}, p.bottom)
 
-    def _fails(self, fact: Fact, box: dict[str, Span], x: str = "", sign: int = 0) -> bool:
+    def _fails(self, fact: Fact, box: dict[str, Span], x: str | None = None, sign: int = 0) -> bool:
         """Whether the fact fails on all of the box. With x, its upper end is left out, or for the sign -1 its lower."""
-        p, most = fact.polynomial, self.greatest(fact.polynomial, box)
+        p, most = fact.polynomial, self.greatest(fact.polynomial, box)[0]
         while most == 0 and fact.relation != ">" and x and p.tops:  # it is enough that p rises towards that end
             held = ((m[: m.index(x)] + m[m.index(x) + 1 :], m.count(x) * top) for m, top in p.tops.items() if x in m)
             p = Exact({monomial: -sign * top for monomial, top in held})
-            most = self.greatest(p, box)
+            most = self.greatest(p, box)[0]
         return most < 0 or (most == 0 and fact.relation == ">")
 
     def _bound(self, fact: Fact, limits: list[_Limit]) -> None:
         """Each is a split whose cut-off side is a leaf."""
-        for x, side, end in limits if not self.is_empty else ():
-            kept, sign = self.box[x], 1 if side == "lower" else -1
-            near, far = (sign * e for e in ends(kept)[::sign])
-            last = min(far, Fraction(math.ceil(sign * end) - 1) if x in self.integers else sign * end)
-            if near < sign * end and near <= last:
-                self.box[x] = span(*(sign * near, sign * last)[::sign])
-                fails = self._fails(fact, self.box, x if last == sign * end else "", sign)
-                self.box[x] = kept
-                _require(fails, f"the multipliers do not show the {side} bound of {x[:80]!r}")
+        for x, sign, top, bottom in limits if not self.is_empty else ():
+            whole, is_integer = self.box[x], x in self.integers
+            kept, last = narrowed(whole, sign, top, bottom), (-sign * (-sign * top // bottom + 1), 1)
+            cut = narrowed(whole, -sign, *(last if is_integer else (top, bottom)))
+            if kept is not whole and cut[0] <= cut[1]:
+                self.box[x] = cut
+                fails = self._fails(fact, self.box, None if is_integer or kept[0] > kept[1] else x, sign)
+                self.box[x] = whole
+                if not fails:
+                    raise Rejected(f"the multipliers do not show the {'lower' if sign > 0 else 'upper'} bound of {x!r}")
         for limit in limits:
             self._narrow(*limit)
 
-    def _narrow(self, x: str, side: str, end: Fraction) -> None:
-        lower, upper = ends(self.box[x])
-        lower, upper = (max(lower, end), upper) if side == "lower" else (lower, min(upper, end))
-        self.box[x], self.is_empty = span(lower, upper), self.is_empty or lower > upper
-        self.facts.append(Fact(Exact.line(x, -end) if side == "lower" else Exact.line(x, end, -1)))
+    def _narrow(self, x: str, sign: int, top: int, bottom: int) -> None:
+        self.box[x] = lower, upper, _ = narrowed(self.box[x], sign, top, bottom)
+        self.is_empty = self.is_empty or lower > upper
+        self.facts.append(Fact(Exact({(x,): sign * bottom, (): -sign * top} if top else {(x,): sign}, bottom)))
 
     def _split(self, cases: list[list[_Limit]]) -> None:
         if (len(self._waiting) + len(cases)) * (len(self.box) + 10) > MOST_WAITING:
@@ -214,7 +221,10 @@ class Proof(Calculator):
             self._narrow(*limit)
 
     def _close(self, fact: Fact) -> None:
-        _require(self.is_empty or self._fails(fact, self.box), "the multipliers leave room for a point in this case")
+        if not (self.is_empty or self._fails(fact, self.box)):  # like terms may add up once the fixed values are put in
+            fixed: dict[Monomial, Exact] = {(x,): Exact({(): a}, d) for x, (a, b, d) in self.box.items() if a == b}
+            fact = fact._replace(polynomial=self.substituted(fact.polynomial, fixed))
+            _require(self._fails(fact, self.box), "the multipliers leave room for a point in this case")
         self.is_done = not self._waiting
         if self._waiting:
             self._resume()
@@ -223,7 +233,7 @@ class Proof(Calculator):
         """It is at least the first sum. Its negative is at least the second, if there is one, so that it is 0."""
         for sign, fact in zip((1, -1), sums, strict=False):
             excess = self.substituted(self.combined([(1, 1, fact.polynomial), (-sign, 1, p)]), self.definitions)
-            holds = self.is_empty or self.greatest(self.reduced(excess), self.box) <= 0
+            holds = self.is_empty or self.greatest(self.reduced(excess), self.box)[0] <= 0
             _require(holds, "the multipliers do not show the lemma")
         self._add(Fact(p, "==" if len(sums) == 2 else sums[0].relation))
 

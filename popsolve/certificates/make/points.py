@@ -59,7 +59,7 @@ class _Settler:
             if (box := lifted_box(model, point)) is None:
                 return None
             whole = point | {name: Fraction(box[name][0], box[name][2]) for name in model.lifted}
-            values = [Fraction(model.greatest(fact.polynomial, box)) for fact in self._facts]
+            values = [model.enclosure(fact.polynomial, box)[1] for fact in self._facts]
             failing = {k for k, value in enumerate(values) if value < 0 or (value and self._facts[k].relation == "==")}
             if not failing:
                 return point

@@ -42,7 +42,7 @@ def centred_terms(
     for i, j, value in zip(squares.left.tolist(), squares.right.tolist(), squares.coefficients.tolist(), strict=True):
         if i != j and value:  # 1 + uv is half of (1 + u)(1 + v) + (1 - u)(1 - v)
             for side in (0, 1):
-                yield [abs(value) / (2 * half[i] * half[j]), limit(i, side), limit(j, side ^ (value < 0))]
+                yield [abs(value) / float(2 * half[i] * half[j]), limit(i, side), limit(j, side ^ (value < 0))]
 
 
 class _Block(NamedTuple):

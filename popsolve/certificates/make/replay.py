@@ -74,8 +74,11 @@ class Replay:
         self._forms = Forms(writer, self._journal)
         goal = writer.proof.facts[self._forms.rows[0][0]].polynomial
         self._level = float(self._claim or 0) + float(Fraction(goal.tops.get((), 0), goal.bottom) - _constant(writer))
-        if first:
-            self._derive([], sorted(first, key=attrgetter("real", "imag")))
+        try:
+            if first:
+                self._derive([], sorted(first, key=attrgetter("real", "imag")))
+        except Rejected as error:
+            raise _unproved(root.ending, error) from None
         return self._walk(root)
 
     def _walk(self, root: Branch) -> None:
