@@ -27,6 +27,9 @@ _TIME_UP = "the time limit ended the search; raise --time-limit"
 _TIME_FOR_PROOF = "the search ended in time to make its certificate; raise --time-limit"
 _INTERRUPTED = "the search was interrupted"
 
+_PROOF_SHARE = 0.45
+"""The most of the time limit that a search leaves for its proof. The estimate can be ten times too high."""
+
 _PROGRESS_EVERY, _COURSE_STEP = 0.1, 1.01
 """Seconds between two lines of progress, and the factor between two times of the course."""
 
@@ -49,7 +52,8 @@ def find_optimum(model: POP, options: Options, limits: Limits, journal: Journal 
                 for _ in steps:
                     if limits.seconds_left <= 0:
                         break
-                    if journal and not search.closed and limits.seconds_left <= journal.seconds_for(search.leader):
+                    kept = min(journal.seconds_for(search.leader), _PROOF_SHARE * limits.allowed) if journal else 0.0
+                    if limits.seconds_left <= kept and journal and not search.closed:
                         stopped = _TIME_FOR_PROOF
                         break
                     _note(course, search, time.monotonic() - start)

@@ -25,8 +25,8 @@ ROOT_PATH = 0.0
 
 _GAP_SHARE = 0.05
 """A proof claims this share of the gap less than the search, which lets its multipliers be short."""
-_SECONDS_EACH_WORD = 2e-7
-"""For making and checking a proof. Most words are never needed."""
+_SECONDS_EACH_WORD = 7e-7
+"""For making and checking a proof. It is the median on MINLPLib, where few models take twice as long."""
 
 
 class Journal:

@@ -1,4 +1,4 @@
-"""The checker and the file format, on certificates that are written out here."""
+"""The checker and the file format, on certificates of one identity that are written out here."""
 
 import json
 import subprocess
@@ -12,8 +12,9 @@ from click.testing import CliRunner
 from popsolve import POP, InputError, variables
 from popsolve.certificates import Certificate, Rejected, read_exact, verify
 from popsolve.certificates.check import files
-from popsolve.certificates.check.exact import digest
+from popsolve.certificates.check.exact import ExactModel
 from popsolve.certificates.check.record import ONE, ExactMultiplier
+from popsolve.certificates.make import writer
 from popsolve.cli.main import main
 from popsolve.model.constraints import MatrixConstraint
 from popsolve.model.polynomial import Constraint
@@ -31,7 +32,7 @@ SQUARE = ExactMultiplier(ONE, 0, ((), ("x",)), ((1, -1),))
 
 def holds(pop, bound, *multipliers, **frame):
     try:
-        verify(pop, Certificate(digest(pop), bound, multipliers=multipliers, **frame))
+        verify(pop, Certificate(ExactModel(pop).digest, bound, multipliers=multipliers, **frame))
     except Rejected:
         return False
     return True
@@ -46,7 +47,8 @@ def run(tmp_path):
     """Runs `verify` on (1 - x)^2 + 0.1 >= 0.1, after a change to the certificate's JSON or to its text."""
     model, path = tmp_path / "m.gms", tmp_path / "m.json"
     model.write_text(MODEL)
-    content = files.dump(Certificate(digest(read_exact(model)), "0.1", False, ("z", 1), (SQUARE,)))
+    certificate = Certificate(ExactModel(read_exact(model)).digest, "0.1", False, ("z", 1), (SQUARE,))
+    content = b"".join(writer.content(certificate))
 
     def invoke(*flags, text=None, multiplier=(), **changes):
         top = json.loads(content)
@@ -75,7 +77,7 @@ def test_the_remainder_is_bounded_term_by_term():
     assert holds(pop, "-3") and not holds(pop, "-2.999")
     most = pop.changed(sense="max")
     assert holds(most, "10") and not holds(most, "9.999")
-    assert not holds(POP(x * y, bounds={"x": (0, 1), "y": (0, None)}), "-1e100")
+    assert not holds(POP(x * y, bounds={"x": (0, 1), "y": (None, 0)}), "-1e100")
 
 
 def test_scaled_names_stand_for_positions():
@@ -129,11 +131,11 @@ def test_infeasibility_needs_a_positive_remainder():
         ({"model": "sha256:0"}, 1, "another model"),
         ({"claim": "infeasible", "bound": None}, 1, "do not show"),
         ({"eliminated": ["z", 2]}, 1, "no equality"),
-        ({"eliminated": None}, 1, "'z', which is not a variable with two finite bounds"),
+        ({"eliminated": None}, 1, "prove the bound -inf"),
         ({"multiplier": {"times": ["constraint", 0]}}, 1, "does not have"),
         ({"multiplier": {"basis": [[], ["w"]]}}, 1, "'w'"),
         ({"multiplier": {"exponent": 2400}}, 1, "prove the bound -inf"),
-        ({"version": 2}, 2, "newer popsolve"),
+        ({"version": 3}, 2, "newer popsolve"),
         ({"version": True}, 2, '"version"'),
         ({"format": "other"}, 2, "not a certificate"),
         ({"bound": 0.1}, 2, '"bound"'),
@@ -180,5 +182,5 @@ def test_the_check_loads_no_numeric_code(run, tmp_path):
     command = [sys.executable, "-c", script, tmp_path / "m.gms", tmp_path / "m.json"]
     verdict, modules = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     assert "verified" in verdict
-    banned = {"numpy", "scipy", "numba", "relaxations", "reductions", "transforms", "solvers", "sdp", "making"}
+    banned = {"numpy", "scipy", "numba", "relaxations", "reductions", "transforms", "solvers", "sdp", "make", "search"}
     assert not banned.intersection(modules.replace(".", " ").split())

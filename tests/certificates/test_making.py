@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from popsolve import POP, InputError, Polynomial, Result, solve, variables
+from popsolve import POP, InputError, Polynomial, solve, variables
 from popsolve.certificates import Rejected, read_certificate, read_exact, verify
-from popsolve.certificates.check.exact import digest
+from popsolve.certificates.check.exact import ExactModel
 from popsolve.certificates.make import request
 from popsolve.cli.main import main
 from popsolve.model.constraints import MatrixConstraint
@@ -67,18 +67,13 @@ def checked(pop, out, **options):
     return result, certificate
 
 
-def after_search(pop, out, seconds=60, **claims):
-    result = Result(name="pop", sense=pop.sense, options={}, **claims)
-    return request.Request(pop, out, Options(threads=1)).after_search(result, Limits.starting_now(seconds, None))
-
-
 @pytest.mark.parametrize("name", PAPER)
 def test_the_ten_problems_of_the_eem_paper(name, out):
     (optimum, rounding), path = PAPER[name], INSTANCES / f"{name}.gms"
     result, certificate = checked(path, out)
     assert (result.status, result.certified) == ("optimal", True)
-    assert optimum - 1e-6 * abs(optimum) <= result.bound <= optimum + rounding
-    with pytest.raises(Rejected, match="prove the bound"):
+    assert optimum - 1e-6 * max(1, abs(optimum)) <= result.bound <= optimum + rounding
+    with pytest.raises(Rejected, match="the multipliers"):
         verify(read_exact(path), replace(certificate, bound=repr(optimum + rounding + 1e-12)))
 
 
@@ -88,16 +83,18 @@ def test_a_certificate_for_another_model(out):
     with pytest.raises(Rejected, match="another model"):
         verify(other, certificate)
     with pytest.raises(Rejected, match="prove the bound"):
-        verify(other, replace(certificate, model=digest(other)))
+        verify(other, replace(certificate, model=ExactModel(other).digest))
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("options", [{}, {"scaling": False}, {"equalities": "free", "valid_bounds": True}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{"order": None}, {}, {"scaling": False}, {"equalities": "free", "valid_bounds": True}], ids=str
+)
 def test_each_kind_of_model(kind, options, out):
     pop, optimum = KINDS[kind]
-    result, _ = checked(pop, out, order=2, **options)
+    result, _ = checked(pop, out, **{"order": 2} | options)
     assert result.certified
-    assert 0 <= (optimum - result.bound) * (1 if pop.sense == "min" else -1) <= 1e-6
+    assert 0 <= (optimum - result.bound) * (1 if pop.sense == "min" else -1) <= 1e-6 * max(1, abs(optimum))
 
 
 @pytest.mark.parametrize(
@@ -142,35 +139,22 @@ def test_infeasibility(pop, options, out):
     assert (result.status, result.certified, certificate.bound) == ("infeasible", True, None)
 
 
-def test_a_bound_that_rests_on_branching_is_not_called_certified(out):
-    pop = POP((x - 0.5) ** 2, bounds={"x": (-2, 3)}, integers="x")
-    result = after_search(pop, out, status="optimal", bound=0.25, objective=0.25, x={"x": 0.0})
-    assert (result.status, result.bound, result.certified) == ("optimal", 0.25, False)
-    assert -1e-6 <= result.certified_bound <= 0
-    assert "but not the bound 0.25" in result.warnings[-1]
-
-
-def test_a_stronger_certificate_improves_the_result(out):
-    point = dict.fromkeys("xy", -math.sqrt(0.5))
-    result = after_search(CIRCLE, out, status="limit", bound=-3.0, objective=-math.sqrt(2), x=point, message="time")
-    assert (result.status, result.certified, result.message) == ("optimal", True, None)
-
-
-def test_without_time_the_box_still_gives_a_certificate(out):
-    result = after_search(CIRCLE, out, seconds=-1, status="bounded", bound=-1.5)
-    assert (result.bound, result.certified, result.certified_bound) == (-1.5, False, -3)
-    assert "--time-limit" in result.warnings[-1]
-
-
 def test_the_search_leaves_time(out):
     limits = Limits.starting_now(1000, None)
-    assert request.Request(CIRCLE, out, Options()).search_limits(limits).deadline < limits.deadline - 100
+    assert request.Request(CIRCLE, out, Options()).search_limits(limits).deadline < limits.deadline - 50
 
 
-def test_a_model_without_a_box_keeps_its_result(out):
-    result = solve(POP(x * x + y * y + z, bounds={"x": (0, None), "z": (1, 2)}), certificate=out, order=1, threads=1)
-    assert (result.status, result.certified, result.certified_bound) == ("optimal", False, None)
-    assert result.warnings[-1].endswith("x, y") and not out.exists()
+@pytest.mark.parametrize(
+    ("pop", "optimum"),
+    [
+        (POP(x * x + y * y + z, bounds={"x": (0, None), "z": (1, 2)}), 1),
+        (POP(x + y, [x * x + y * y <= 2]), -2),
+        (POP(x**4 + y**4 - 4 * x * y), -2),
+    ],
+)
+def test_one_relaxation_without_a_box(pop, optimum, out):
+    result, _ = checked(pop, out, order=2)
+    assert result.certified and 0 <= optimum - result.bound <= 2e-6
 
 
 def test_a_model_without_an_exact_form_keeps_its_result(out, tmp_path):

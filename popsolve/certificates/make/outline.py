@@ -27,6 +27,13 @@ class Branch(NamedTuple):
     ending: Event
     children: list[tuple[list[complex], "Branch"]]
 
+    def size(self) -> int:
+        """Its cases, with those below it."""
+        branches = [self]
+        for branch in branches:
+            branches += (child for _, child in branch.children)
+        return len(branches)
+
 
 _Planning = Generator[Any, Any, tuple[Branch, set[complex]]]
 
@@ -86,9 +93,8 @@ class Outline:
         found = [(min(cap, self._bounds.get(ROOT_PATH, -math.inf)), 0, ROOT_PATH)]
         for tree in self._trees if found[0][0] < cap else ():
             bound, before = self._frontier(tree, cap)
-            found.append(
-                (min([bound, *sorted(before)[int(min(splits, len(before))) :][:1]]), -self._weights[tree], tree)
-            )
+            left_out = sorted(before)[int(min(splits, len(before))) :]
+            found.append((min([bound, *left_out[:1]]), -self._weights[tree], tree))
         bound, _, tree = max(found)
         return bound, tree
 

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import time
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import groupby
@@ -33,10 +34,16 @@ from popsolve.model.trail import (
     TERM,
 )
 from popsolve.runtime.activity import note_step
+from popsolve.runtime.limits import enforced_seconds_left
 from popsolve.search.journal import Journal
 
 _PRESOLVED, _LIFTED, _LAST = 0, 2, -1
 """The places of the forms that SDPs and LPs are built on."""
+
+_SAMPLE = 0.25
+"""The pace is judged once the cases have taken this share of the time that is left. Early ones are dearer."""
+_FILLED = 0.7
+"""The share of the time left that a smaller proof is planned to take."""
 
 
 class UnprovedError(PopsolveError):
@@ -45,20 +52,25 @@ class UnprovedError(PopsolveError):
     event: int
 
 
+class BehindError(Exception):
+    """At its pace the proof would pass the deadline. There is time for one with so many `splits`."""
+
+    def __init__(self, splits: int) -> None:
+        self.splits = splits
+
+
 class Replay:
     """`claim` is on the minimised objective, or None for infeasibility."""
 
     def __init__(self, writer: Writer, journal: Journal, outline: Outline, claim: Fraction | None) -> None:
         self._writer, self._journal, self._outline, self._claim = writer, journal, outline, claim
-        self._names = journal.forms[-1].variables
+        self._names, self._begun = journal.forms[-1].variables, time.monotonic()
         self._numbers: dict[complex, int] = {}
         """The fact that each limit is, in the case at hand."""
 
     def run(self, root: Branch, first: set[complex]) -> None:
-        writer, grown = (
-            self._writer,
-            [e for e in (*root.events, root.ending) if self._outline.words[e.reason] == GROWTH],
-        )
+        writer, words = self._writer, self._outline.words
+        grown = [event for event in (*root.events, root.ending) if words[event.reason] == GROWTH]
         if grown:
             growth = Growth(writer, self._claim, self._names)
             for place in dict.fromkeys(int(self._head(event)[1]) for event in grown):
@@ -83,6 +95,7 @@ class Replay:
 
     def _walk(self, root: Branch) -> None:
         stack: list[tuple[Branch, dict[complex, int], int]] = [(root, {}, len(self._numbers))]
+        done, cases, start = 0, root.size(), math.inf
         while stack:
             (events, ending, children), limits, known = stack.pop()
             while len(self._numbers) > known:
@@ -101,7 +114,15 @@ class Replay:
                     self._conclude(ending, [])
             except Rejected as error:
                 raise _unproved(event, error) from None
-            note_step(f"step {self._writer.count}")
+            done, start = done + 1, min(start, time.monotonic())
+            note_step(f"case {done} of {cases}")
+            self._check_pace(start, done - 1, cases - done)
+
+    def _check_pace(self, start: float, done: int, waiting: int) -> None:
+        """So many cases have been done since the root was, at `start`."""
+        taken, left = time.monotonic() - start, enforced_seconds_left()
+        if done and waiting and taken > _SAMPLE * left and taken / done * waiting > left:
+            raise BehindError(max(0, int((_FILLED * left - (start - self._begun)) * done / (taken or 1.0) / 2)))
 
     def _head(self, event: Event) -> list[float]:
         head: list[float] = self._outline.words[event.reason : event.reason + HEAD].tolist()

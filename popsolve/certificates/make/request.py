@@ -18,8 +18,8 @@ from popsolve.certificates.check.exact import ExactModel
 from popsolve.certificates.check.record import Certificate
 from popsolve.certificates.make.lifted import skeleton_for
 from popsolve.certificates.make.points import exact_point
-from popsolve.certificates.make.searched import from_journal
-from popsolve.certificates.make.single import from_solution
+from popsolve.certificates.make.searched import OUT_OF_TIME, from_journal
+from popsolve.certificates.make.single import from_multipliers, from_solution
 from popsolve.certificates.make.writer import content, written
 from popsolve.errors import PopsolveError
 from popsolve.formats.output import check_target, write_file
@@ -36,8 +36,11 @@ from popsolve.runtime.limits import Limits, TimeUp, spend
 from popsolve.search.journal import Journal
 from popsolve.transforms import simplify
 
-_SEARCH_SHARE = 0.9
+_SEARCH_SHARE = 0.85
 """The most of the time that the search may take. It ends sooner if its proof has grown long."""
+
+_LAST_RESORT = 0.1
+"""Seconds for the bound that the box alone gives, when there is no other."""
 
 _POINT_SHARE = 0.1
 """The share of the gap by which an exactly feasible point may be worse than the result's."""
@@ -94,8 +97,8 @@ class Request:
                 certificate, obstacle = self._made(result, attempt, spool, limits)
                 certificate = _no_further_than_the_point(self.pop, certificate, result, self._options.gap)
                 certificate = self._with_point(certificate, result, limits)
-                chunks = content(certificate, spool if self.journal else None)
-                if not self.journal:
+                chunks = content(certificate, spool if spool.tell() else None)
+                if not spool.tell():
                     chunks = iter([whole := b"".join(chunks)])
                     files.parse(whole, "the certificate")
                 write_file(self._target, _packed(chunks) if os.fspath(self._target).endswith(".gz") else chunks)
@@ -105,7 +108,7 @@ class Request:
             )
             return _warned(withdrawn, "no certificate was written: it contradicts the point that was found")
         except TimeUp:
-            return _warned(result, "no certificate was written: the time limit ended its making; raise --time-limit")
+            return _warned(result, f"no certificate was written: {OUT_OF_TIME}")
         except PopsolveError as error:
             return _warned(result, f"no certificate was written: {error.summary}")
         except (KeyboardInterrupt, MemoryError, OverflowError, OSError) as error:
@@ -123,7 +126,7 @@ class Request:
     def _made(
         self, result: Result, attempt: Attempt | None, spool: IO[bytes], limits: Limits
     ) -> tuple[Certificate, str | None]:
-        """The certificate, and what kept it from being stronger."""
+        """The certificate, and what kept it from being stronger. The spool is left at the end of its steps."""
         if self._obstacle or not (model := self._model):
             raise PopsolveError(str(self._obstacle))
         certificate, obstacle = None, None
@@ -131,6 +134,10 @@ class Request:
             bound, obstacle = from_journal(model, self.journal, spool, limits)
             if bound is None or bound > -math.inf:
                 certificate = Certificate(model.digest, None if bound is None else repr(model.sign * bound + 0.0))
+            else:
+                spool.seek(0)
+                with Limits.starting_now(_LAST_RESORT, None).enforced():
+                    certificate = from_multipliers(model)
         elif attempt:
             with limits.overtime.enforced():
                 certificate = from_solution(model, self._options.scaling, attempt.built, attempt.undo, attempt.solution)

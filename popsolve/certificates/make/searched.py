@@ -7,7 +7,7 @@ from typing import IO, NamedTuple
 
 from popsolve.certificates.check.exact import ExactModel
 from popsolve.certificates.make.outline import Outline
-from popsolve.certificates.make.replay import Replay, UnprovedError, presolve
+from popsolve.certificates.make.replay import BehindError, Replay, UnprovedError, presolve
 from popsolve.certificates.make.writer import Writer, float_below
 from popsolve.errors import PopsolveError
 from popsolve.runtime.limits import Limits, TimeUp
@@ -15,6 +15,8 @@ from popsolve.search.journal import Journal
 
 _MOST_FAILURES = 5
 """So often a proof is begun again, without a node that has failed in exact arithmetic. Then it does without splits."""
+
+OUT_OF_TIME = "the time limit ended its making; raise --time-limit"
 
 log = logging.getLogger("popsolve.certificates")
 
@@ -52,10 +54,12 @@ def from_journal(model: ExactModel, journal: Journal, spool: IO[bytes], limits: 
             splits = 0 if failures >= _MOST_FAILURES else splits
             if failures > 2 * _MOST_FAILURES:
                 raise PopsolveError(obstacle) from None
+        except BehindError as error:
+            obstacle, splits = OUT_OF_TIME, min(error.splits, splits - 1)
         except TimeUp:
             if splits == 0:
-                raise
-            obstacle, splits = "the time limit ended its making; raise --time-limit", 0
+                return Proved(-math.inf, OUT_OF_TIME)
+            obstacle, splits = OUT_OF_TIME, 0
 
 
 def _claim(reached: float, journal: Journal) -> float | None:

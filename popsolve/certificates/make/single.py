@@ -39,6 +39,13 @@ def from_solution(model: ExactModel, scaled: bool, built: Built, undo: Undo, sol
         return None
     is_ray = solution.status == "dual_infeasible"
     multipliers = tuple(_multipliers(model, built, undo, solution.x, 1.0 if is_ray else abs(built.sdp.scale)))
+    return from_multipliers(model, scaled, multipliers, is_ray)
+
+
+def from_multipliers(
+    model: ExactModel, scaled: bool = False, multipliers: tuple[ExactMultiplier, ...] = (), is_ray: bool = False
+) -> Certificate | None:
+    """Without any, it is what the box alone proves."""
     certificate = Certificate(model.digest, None, scaled, _eliminated(model.pop), multipliers)
     least = least_remainder(model, certificate, not is_ray)
     if is_ray or least == math.inf:
