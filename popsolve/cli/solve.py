@@ -17,7 +17,7 @@ from popsolve.report import NEEDS_MATPLOTLIB
 @click.command()
 @click.argument("file")
 @option_flags()
-@click.option("--certificate", metavar="OUT", help="Write an exact certificate of the bound, for popsolve verify.")
+@click.option("--certificate", metavar="OUT", help="Write an exact proof of the answer, for popsolve verify.")
 @click.option("--plot", metavar="OUT", help="Draw the bound and the best value over time: .svg, .png or .pdf.")
 @verbose_flag
 @json_flag

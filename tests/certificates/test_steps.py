@@ -123,13 +123,14 @@ def test_a_raised_bound():
         ["define", "s", [[1, "x"], [1, "y"]]],
         ["bound", [[1, 2]], ["s", "lower", 0]],
         ["lemma", [[1, "s", "s"], [-4]], [[4, 1], [1, square]]],
+        ["bound", [[1, 4]], ["s", "lower", 1]],
         ["bound", [[1, 4]], ["s", "lower", 2]],
         ["leaf", [*GOAL, [-1, 2]]],
     ]
     assert holds(HYPERBOLA, "2", *steps)
-    assert "step 5" in refusal(HYPERBOLA, "2." + "0" * 50 + "1", *steps)
-    steps[3] = ["bound", [[1, 4]], ["s", "lower", "2.000000000000000001"]]
-    assert "step 4: the multipliers do not show the lower bound of 's'" in refusal(HYPERBOLA, "2", *steps)
+    assert "step 6" in refusal(HYPERBOLA, "2." + "0" * 50 + "1", *steps)
+    steps[4] = ["bound", [[1, 4]], ["s", "lower", "2.000000000000000001"]]
+    assert "step 5: the multipliers do not show the lower bound of 's'" in refusal(HYPERBOLA, "2", *steps)
 
 
 def test_another_model():
@@ -158,7 +159,7 @@ def test_an_integers_bound_is_rounded(sign, side):
 
 
 def test_only_integers_are_rounded():
-    pop, steps = POP(x + y, [2 * x + 2 * y >= 3], integers="xy"), (["round", 1], ["leaf", [*GOAL, [0.5, 2]]])
+    pop, steps = POP(x + y, [2 * x + 2 * y >= 3], integers=["x", "y"]), (["round", 1], ["leaf", [*GOAL, [0.5, 2]]])
     assert holds(pop, "2", *steps) and "step 2" in refusal(pop, "2.001", *steps)
     assert "in integers" in refusal(pop.changed(integers=frozenset("x")), "2", *steps)
 

@@ -2,7 +2,7 @@
 
 A case is a box, some integer variables and some numbered facts, of which fact 0 says that the objective is below the
 bound. If a case has a point, then so has the case that a step makes of it, or one of those that a split makes. A leaf
-shows that its case has none. So when no case is left, the model has no such point.
+shows that its case has none. So when no case is left, the model has no such point. docs/proofs.md has the steps.
 """
 
 import math

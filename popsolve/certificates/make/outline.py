@@ -89,9 +89,12 @@ class Outline:
         return least, before
 
     def best(self, cap: float, splits: float = math.inf) -> tuple[float, float]:
-        """The greatest bound up to `cap` that at most so many splits prove, and the tree that does so most cheaply."""
+        """The greatest bound up to `cap` that at most so many splits prove, and the tree that does so most cheaply.
+
+        With fewer than no splits, no tree counts.
+        """
         found = [(min(cap, self._bounds.get(ROOT_PATH, -math.inf)), 0, ROOT_PATH)]
-        for tree in self._trees if found[0][0] < cap else ():
+        for tree in self._trees if found[0][0] < cap and splits >= 0 else ():
             bound, before = self._frontier(tree, cap)
             left_out = sorted(before)[int(min(splits, len(before))) :]
             found.append((min([bound, *left_out[:1]]), -self._weights[tree], tree))

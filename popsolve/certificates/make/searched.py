@@ -38,7 +38,7 @@ def from_journal(model: ExactModel, journal: Journal, spool: IO[bytes], limits: 
     outline, splits, failures = Outline(journal), math.inf, 0
     while True:
         try:
-            with (limits.overtime if splits == 0 else limits.halfway).enforced():
+            with (limits.overtime if splits < 0 else limits.halfway).enforced():
                 reached, tree = outline.best(journal.cutoff, splits)
                 if reached == -math.inf:
                     return Proved(reached, obstacle)
@@ -51,15 +51,16 @@ def from_journal(model: ExactModel, journal: Journal, spool: IO[bytes], limits: 
             log.debug("event %d fails: %s", error.event, error.cause)
             outline.doubt(error.event)
             obstacle, failures = "a step of the search does not hold in exact arithmetic", failures + 1
-            splits = 0 if failures >= _MOST_FAILURES else splits
+            splits = min(splits, 0) if failures >= _MOST_FAILURES else splits
             if failures > 2 * _MOST_FAILURES:
                 raise PopsolveError(obstacle) from None
         except BehindError as error:
+            log.debug("there is time for %d splits", error.splits)
             obstacle, splits = OUT_OF_TIME, min(error.splits, splits - 1)
         except TimeUp:
-            if splits == 0:
+            if splits < 0:
                 return Proved(-math.inf, OUT_OF_TIME)
-            obstacle, splits = OUT_OF_TIME, 0
+            obstacle, splits = OUT_OF_TIME, -1
 
 
 def _claim(reached: float, journal: Journal) -> float | None:
@@ -69,4 +70,5 @@ def _claim(reached: float, journal: Journal) -> float | None:
     if journal.lattice:
         return float_below(journal.lattice.above(claim))
     exponent = math.floor(math.log10(max(float(reached - claim), 1e-300))) - 1  # no more digits than mean something
-    return float_below(math.floor(claim / Fraction(10) ** exponent) * Fraction(10) ** exponent)
+    short = math.floor(claim / Fraction(10) ** exponent) * Fraction(10) ** exponent
+    return float(short) if Fraction(repr(float(short))) == short and float(short) <= reached else float_below(short)
