@@ -51,7 +51,7 @@ def batch(tmp_path_factory):
     """A batch whose output lies among its models: its folder, what it printed, and its rows."""
     folder = parabolas(tmp_path_factory.mktemp("certified"), 2)
     (folder / "empty.gms").write_text(model("x", "Equations far; far.. x*x =g= 16;"))
-    (folder / "unboxed.gms").write_text(model("sqr(x - 1)", "x.up = inf;"))
+    (folder / "irrational.gms").write_text(model("sqrt(2)*x"))
     (folder / "shifted.gms").write_text(model("sqr(x - 1) - %k%"))
     (folder / "-a $b é.gms").write_text(model("sqr(x - 1) - 7"))
     (folder / "c.toml").write_text(CONFIG)
@@ -82,9 +82,9 @@ def test_a_generated_problem_is_verified_against_its_json(batch, tmp_path):
 
 def test_a_job_without_a_certificate_keeps_the_warning_and_is_counted(batch):
     _, result, rows = batch
-    unboxed = next(each for each in rows if each["name"] == "unboxed")
-    assert (unboxed["certificate"], unboxed["certified"]) == (None, False)
-    assert f"warning: unboxed: {unboxed['warnings'][0]}" in result.stderr
+    irrational = next(each for each in rows if each["name"] == "irrational")
+    assert (irrational["certificate"], irrational["certified"]) == (None, False)
+    assert f"warning: irrational: {irrational['warnings'][0]}" in result.stderr
     assert result.stdout.endswith("; 7 certified (1 infeasible), 1 without a certificate\n")
 
 

@@ -25,6 +25,11 @@ class Exact(NamedTuple):
         pairs = (((name,), unit), ((), origin))
         return Exact({m: v.numerator * (bottom // v.denominator) for m, v in pairs if v}, bottom)
 
+    @staticmethod
+    def beyond(name: str, sign: int, top: int, bottom: int) -> "Exact":
+        """How far a variable is above top / bottom, or for the sign -1 below."""
+        return Exact({(name,): sign * bottom, (): -sign * top}, bottom)
+
 
 UNIT = Exact({(): 1})
 

@@ -57,18 +57,19 @@ class ExactModel(Calculator):
         self.lifted: dict[str, Lifted] = {}
         self._names: dict[object, str] = {}
         self._prefix, self._added = new_prefix(pop.variables), list[Fact]()
-        self.objective = self.combined([(self.sign, 1, self._expanded(pop.objective))])
+        self.objective = self.combined([(self.sign, 1, self._expanded(pop.objective, "the objective"))])
         self.facts = [self._fact(constraint) for constraint in pop.constraints] + self._added
 
     def _fact(self, constraint: Any) -> Fact:
+        place = f"constraint {constraint.name or constraint.id}"
         if isinstance(constraint, MatrixConstraint):
             rows = list(enumerate(constraint.entries))
-            cells = {(i, j): self._expanded(row[j]) for i, row in rows for j in range(i, len(rows))}
+            cells = {(i, j): self._expanded(row[j], place) for i, row in rows for j in range(i, len(rows))}
             return Fact(cells[0, 0], ">=", cells)
         free = constraint.relation == "free"
-        return Fact(Exact({})) if free else Fact(self._expanded(constraint.polynomial), constraint.relation)
+        return Fact(Exact({})) if free else Fact(self._expanded(constraint.polynomial, place), constraint.relation)
 
-    def _expanded(self, polynomial: Polynomial) -> Exact:
+    def _expanded(self, polynomial: Polynomial, place: str) -> Exact:
         def rule(node: Node, known: Mapping[Node, Exact]) -> Exact:
             operands = [known[operand] for operand in node.operands]
             if isinstance(node, Sum):
@@ -79,11 +80,11 @@ class ExactModel(Calculator):
             if isinstance(node, Product | Power):
                 return reduce(self.times, operands * getattr(node, "exponent", 1))
             assert isinstance(node, Applied)
-            return self._function(node, *operands)
+            return self._function(node, place, *operands)
 
-        return fold_large(polynomial.graph, rule)
+        return self.combined([(1, 1, fold_large(polynomial.graph, rule))])
 
-    def _function(self, node: Applied, u: Exact, *others: Exact) -> Exact:
+    def _function(self, node: Applied, place: str, u: Exact, *others: Exact) -> Exact:
         if node.function in ("min", "max"):
             for v in others:
                 half = (1 if node.function == "max" else -1, 2, self._power(self.less(u, v), 2, 2))
@@ -97,7 +98,7 @@ class ExactModel(Calculator):
         top, bottom = exponent_of(node) if node.function == POWER else _POWERS.get(node.function, (0, 0))
         if not bottom or (bottom > 1 and max(top, bottom, bottom - top) > HIGHEST_POWER):
             what = f"the exponent {top / bottom:g}" if bottom else node.function
-            raise NotPolynomialError(f"only algebraic models have a certificate, and this has {what}")
+            raise NotPolynomialError(f"only algebraic models have a certificate, and {place} has {what}")
         if bottom > 1:
             return self._power(u, top, bottom)
         return reduce(self.times, [u if top > 0 else self._power(u, -1, 1)] * abs(top), UNIT)
@@ -126,7 +127,7 @@ class ExactModel(Calculator):
 
         def listed(p: Exact, sign: int = 1) -> list[tuple[Any, str]]:
             self.charge(len(p.tops))
-            shares = ((m, sign * v, math.gcd(v, p.bottom)) for m, v in p.tops.items() if v)
+            shares = ((m, sign * v, math.gcd(v, p.bottom)) for m, v in p.tops.items())
             return sorted((m, f"{v // common:x}/{p.bottom // common:x}") for m, v, common in shares)
 
         free = {k for k, c in enumerate(self.pop.constraints, 1) if getattr(c, "relation", "") == "free"}
@@ -138,7 +139,7 @@ class ExactModel(Calculator):
 
     def bound_facts(self) -> dict[tuple[str, Any], Fact]:
         return {
-            (side, name): Fact(Exact.line(name, -sign * end, sign), "==" if lower == upper else ">=")
+            (side, name): Fact(Exact.beyond(name, sign, *end.as_integer_ratio()), "==" if lower == upper else ">=")
             for name, (lower, upper) in self.bounds.items()
             for side, sign, end in (("lower", 1, lower), ("upper", -1, upper))
             if type(end) is not float

@@ -203,7 +203,7 @@ class Proof(Calculator):
     def _narrow(self, x: str, sign: int, top: int, bottom: int) -> None:
         self.box[x] = lower, upper, _ = narrowed(self.box[x], sign, top, bottom)
         self.is_empty = self.is_empty or lower > upper
-        self.facts.append(Fact(Exact({(x,): sign * bottom, (): -sign * top} if top else {(x,): sign}, bottom)))
+        self.facts.append(Fact(Exact.beyond(x, sign, top, bottom) if top else Exact({(x,): sign})))
 
     def _split(self, cases: list[list[_Limit]]) -> None:
         if (len(self._waiting) + len(cases)) * (len(self.box) + 10) > MOST_WAITING:

@@ -159,8 +159,7 @@ class Evaluator(Indexing):
 
     def _not_polynomial(self, at: int, end: int, reason: str) -> NotPolynomial:
         term = self.program.source.quote(at, end)
-        fault = "is not supported" if self.algebra.functions else "is not polynomial"
-        return NotPolynomial(f"equation {self.equation} {fault}: the term {term} {reason}", at)
+        return NotPolynomial(f"equation {self.equation} is not supported: the term {term} {reason}", at)
 
     def _reference(self, node: Reference | Indefinite) -> Value:
         if type(node) is not Reference or type(symbol := node.symbol) is not Variable or node.attribute:
@@ -242,7 +241,7 @@ class Evaluator(Indexing):
         if name in ("smin", "smax"):
             best, choose, varying = math.inf if name == "smin" else -math.inf, min if name == "smin" else max, []
             for _ in steps:
-                if self._varies(value := self.value(body)) and self.algebra.functions:
+                if self._varies(value := self.value(body)):
                     varying.append(_graph(value))
                 else:
                     best = choose(best, self._constant(value, node.at, node.end, f"applies {name} to variables"))
@@ -314,7 +313,7 @@ class Evaluator(Indexing):
 
     def _divide(self, left: Value, right: Syntax, at: int, end: int) -> Value:
         value = self.value(right)
-        if self.algebra.functions and self._varies(value):
+        if self._varies(value):
             return self.algebra.apply(DIVIDE, _graph(left), _graph(value))
         divisor = self._constant(value, at, end, "divides by a variable")
         if divisor == 0:
@@ -325,13 +324,13 @@ class Evaluator(Indexing):
 
     def _power(self, base: Value, right: Syntax, at: int, end: int, whole: bool = False) -> Value:
         value = self.value(right)
-        if self.algebra.functions and not whole and self._varies(value):
+        if not whole and self._varies(value):
             return self.algebra.real_power(_graph(base), _graph(value))
         exponent = self._constant(value, at, end, "has a variable in its exponent")
         if isinstance(base, Sum) and not (whole and exponent % 1):
             if exponent >= 0 and exponent % 1 == 0:
                 return self.algebra.power(base, int(exponent))
-            if self.algebra.functions and self._varies(base):
+            if self._varies(base):
                 return self.algebra.real_power(base, _graph(exponent))
             kind = "a negative" if exponent < 0 else "an infinite" if exponent == math.inf else "a fractional"
             base = self._constant(base, at, end, f"has {kind} exponent")

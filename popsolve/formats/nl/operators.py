@@ -48,9 +48,7 @@ def _product(algebra: Algebra, operands: list[Sum]) -> Sum:
 
 def _quotient(algebra: Algebra, operands: list[Sum]) -> Sum:
     if (divisor := algebra.constant(operands[1])) is None:
-        if algebra.functions:
-            return algebra.apply(DIVIDE, *operands)
-        raise NotPolynomial("division by a variable is not polynomial")
+        return algebra.apply(DIVIDE, *operands)
     if not divisor:
         raise Fault("division by zero")
     return algebra.divide(operands[0], divisor)
@@ -58,16 +56,12 @@ def _quotient(algebra: Algebra, operands: list[Sum]) -> Sum:
 
 def _power(algebra: Algebra, operands: list[Sum]) -> Sum:
     if (exponent := algebra.constant(operands[1])) is None:
-        if algebra.functions:
-            return algebra.real_power(*operands)
-        raise NotPolynomial("a variable in an exponent is not polynomial")
+        return algebra.real_power(*operands)
     top, bottom = ratio(exponent)
     if top >= 0 and bottom == 1:
         return algebra.power(operands[0], top)
     if (base := algebra.constant(operands[0])) is None:
-        if algebra.functions:
-            return algebra.real_power(*operands)
-        raise NotPolynomial(f"the exponent {float(exponent)!r} is not a whole number of at least 0")
+        return algebra.real_power(*operands)
     return Sum([(algebra.numbers.power(base, exponent), ())])
 
 
@@ -77,7 +71,7 @@ def _call(name: str, function: str, algebra: Algebra, operands: list[Sum]) -> Su
     if len(values) < len(operands):
         if algebra.allows(function):
             return algebra.apply(function, *operands)
-        raise NotPolynomial(f"{name} of a variable is not {'supported' if algebra.functions else 'polynomial'}")
+        raise NotPolynomial(f"{name} of a variable is not supported")
     return Sum([(algebra.numbers.call(function, values), ())])
 
 

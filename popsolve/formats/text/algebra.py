@@ -37,8 +37,8 @@ _Extent = tuple[int, int, float]
 class Algebra:
     """Counts the work for one model. An operation may change its first operand, which must not be used again."""
 
-    def __init__(self, numbers: Arithmetic, functions: bool = True) -> None:
-        self.numbers, self.functions, self._has_functions = numbers, functions, False
+    def __init__(self, numbers: Arithmetic) -> None:
+        self.numbers, self._has_functions = numbers, False
         self.steps = self._reported = 0
         self.terms = 0
         self._extents: dict[Node, _Extent] = {}
@@ -159,7 +159,7 @@ class Algebra:
         return self._noted(raised(base, exponent), (terms, degree * exponent, math.prod([size] * exponent)))
 
     def allows(self, function: str) -> bool:
-        return self.functions and function in FUNCTIONS
+        return function in FUNCTIONS
 
     def apply(self, function: str, *arguments: Sum) -> Sum:
         """One that it `allows`. It counts as a variable, and its arguments as equations."""

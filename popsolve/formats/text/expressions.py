@@ -32,13 +32,14 @@ class Parser:
 
     def __init__(self, known: Collection[str] | None = None, *, exact: bool = False, remedy: str = "") -> None:
         self.numbers, self._remedy = Arithmetic(exact), remedy
-        self._algebra, self._known = Algebra(self.numbers, functions=False), known
+        self._algebra, self._known = Algebra(self.numbers), known
+        self._allows_functions = False
 
     def allow_functions(self) -> None:
-        self._algebra, self._remedy = Algebra(self.numbers), ""
+        self._allows_functions = True
 
     def _need_functions(self, refusal: str, at: int | None = None) -> None:
-        if not self._algebra.functions:
+        if not self._allows_functions:
             raise NotPolynomial(refusal + self._remedy, at)
 
     def polynomial(self, text: str) -> Polynomial:

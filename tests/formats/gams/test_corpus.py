@@ -43,17 +43,6 @@ def test_models_with_functions_are_read_but_for_one_with_mod(shared):
             assert pop.functions and (len(pop.variables), pop.sense) == (int(row["variables"]), row["sense"])
 
 
-def test_for_a_certificate_they_are_refused_with_equation_and_term(shared):
-    files = sorted((shared / "corpus" / "globallib-not-polynomial").glob("*.gms"))
-    assert files
-    for file in files:
-        with pytest.raises(NotPolynomialError, match=r"equation e\d+ is not polynomial: the term \S") as caught:
-            read_gams(file, exact=True)
-        place = caught.value.place
-        assert file.read_text().split("\n")[place.line - 1] == place.text
-        assert place.text[place.column - 1] == caught.value.cause.partition("the term ")[2][0]
-
-
 def in_use(pop):
     """The objective, then the variables that some equation holds. GAMS Convert drops the others."""
     used = set().union(*(constraint.variables for constraint in pop.constraints)) - pop.objective.variables

@@ -4,7 +4,7 @@ import tracemalloc
 
 import pytest
 
-from popsolve.errors import InputError, NotPolynomialError
+from popsolve.errors import InputError
 from popsolve.formats.text import limits
 from popsolve.gams import parse_gams
 
@@ -168,12 +168,10 @@ def test_place_and_cause(refusal, marked, cause):
     "term",
     ["log(x)", "sqrt(x + 1)", "1/x", "x**0.5", "x**(-1)", "power(x,-2)", "2**x", "abs(x)", "max(x,1)", "smax(i, w(i))"],
 )
-def test_a_term_that_is_not_polynomial_is_named_with_its_equation_in_an_exact_reading(term):
+def test_an_exact_reading_has_the_same_functions(term):
     model = f"{HEAD}Equation f(i); f('b').. speed + {term} =e= 1; Model own /f/; Solve own using dnlp minimizing x;"
+    assert parse_gams(model, exact=True).functions == parse_gams(model).functions
     assert parse_gams(model).functions
-    with pytest.raises(NotPolynomialError) as caught:
-        parse_gams(model, exact=True)
-    assert f"equation f(b) is not polynomial: the term {term} " in caught.value.cause
 
 
 def test_the_message_shows_the_line_with_a_caret():

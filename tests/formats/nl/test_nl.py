@@ -154,16 +154,10 @@ def test_integers_are_last_in_their_kind(kinds, row, goal, integers):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (objective("o0 n1 o43 v0"), "<model>:14:1: in the objective: log of a variable is not polynomial"),
-        (objective("o3 n1 v0"), "division by a variable"),
-        (objective("o5 v0 n0.5"), "the exponent 0.5"),
-        (objective("o5 v0 n-1"), "the exponent -1"),
-        (objective("o5 v0 n2.00000000000000000001"), "the exponent"),
-        (objective("o5 n2 v0"), "a variable in an exponent"),
-        (objective("o12 2 v0 v1"), "max of a variable"),
+        (objective("o0 n1 o13 v0"), "<model>:14:1: in the objective: floor of a variable is not supported"),
         (objective("o35 o22 v0 n1 n1 n2"), "if-then-else"),
         (objective("o64"), "piecewise-linear"),
-        (MIXED.replace("o16\n", "o15\n"), "in constraint c0: abs of a variable"),
+        (MIXED.replace("o16\n", "o14\n"), "in constraint c0: ceil of a variable"),
         (MIXED.replace("S0 1 priority", "S0 1 sosno"), "special ordered sets"),
         (MIXED.replace("S0 1 priority", "F0 1 -1 gsl_sf_gamma"), "the imported function 'gsl_sf_gamma'"),
         (MIXED.replace("4 1\n1 1e20", "5 1 2\n3"), "c1 is a complementarity constraint"),
@@ -172,7 +166,7 @@ def test_integers_are_last_in_their_kind(kinds, row, goal, integers):
     ],
     ids=lambda value: "" if "\n" in value else value,
 )
-def test_what_is_not_polynomial_is_refused_by_name_in_an_exact_reading(text, message):
+def test_what_is_not_supported_is_refused_by_name(text, message):
     with pytest.raises(NotPolynomialError) as caught:
         parse_nl(text, exact=True)
     assert message in str(caught.value)
