@@ -30,6 +30,7 @@ MODELS = {
     "bounds by an LP": (POP(-x * y, [x + y <= 4, x - y <= 1, y - 3 * x <= 2, x + 2 * y >= -1]), -4),
     "growth": (POP((x - y) ** 2 + (y * y - 2) ** 2 + 1), 1),
     "no box at all": (POP(x**4 + y**4 - 4 * x * y), -2),
+    "objective variable": (POP(z, [z == (x - 0.3) ** 2 + y * y, 3 * x + 7 * y == 1], bounds=WIDE), "1/5800"),
     "general integers": (POP((3 * x - 7 * y - 0.4) ** 2, [x + y >= 1], bounds=WIDE, integers=["x", "y"]), "1.96"),
     "complementarity": (POP((x - 1) ** 2 + (y - 2) ** 2, [x * y == 0], bounds=WIDE), 1),
     "vertices": (POP(x * y + y * z + x * z - x - y - z, bounds=UNIT), -1),

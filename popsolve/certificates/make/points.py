@@ -1,10 +1,12 @@
 """A point in fractions that is exactly feasible, next to one in floats, where that takes only linear equations."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from fractions import Fraction
+from itertools import product
 
-from popsolve.certificates.check.algebra import Exact
+from popsolve.certificates.check.algebra import Exact, Span, ends, span
 from popsolve.certificates.check.exact import ExactModel
 from popsolve.certificates.check.point import judge, lifted_box
 from popsolve.model.elimination import Equation, solve_exactly
@@ -26,8 +28,8 @@ def exact_point(model: ExactModel, x: Mapping[str, float], worst: Fraction) -> _
     """One whose minimised objective is at most `worst`. If none is found, the decimals of x."""
     plain = {name: _within(model, name, Fraction(repr(float(x[name])))) for name in model.bounds}
     snapped = {name: _within(model, name, _snapped(value, model.bounds[name])) for name, value in plain.items()}
-    for start in (snapped, plain) if snapped != plain else (plain,):
-        point = _Settler(model, dict(start)).settled()
+    for start, preference in product((snapped, plain) if snapped != plain else (plain,), (1, -1)):
+        point = _Settler(model, dict(start), preference).settled()
         if point and (found := judge(model, point)) and found[0] <= worst and not found[1]:
             return point
     return plain
@@ -45,52 +47,80 @@ def _snapped(value: Fraction, bounds: list[Fraction | float]) -> Fraction:
 
 
 class _Settler:
-    """It moves variables in which all equalities are linear, so that one step of Newton's method is exact."""
+    """It moves variables in which all equalities are linear, so that one step of Newton's method is exact.
 
-    def __init__(self, model: ExactModel, point: _Point) -> None:
-        self._model, self._point = model, point
+    With the `preference` 1 those in the fewest products are chosen first, and with -1 those in the most.
+    """
+
+    def __init__(self, model: ExactModel, point: _Point, preference: int) -> None:
+        self._model, self._point, self._preference = model, point, preference
         self._facts = [fact for fact in model.facts[: len(model.pop.constraints)] if not fact.cells]
         arguments = (m for each in model.lifted.values() for m in (*each.factor.tops, (each.base,)))
         self._held = set(model.pop.integers).union(model.lifted, *arguments)
+        self._definitions = self._set_aside()
+
+    def _is_free(self, name: str) -> bool:
+        return name not in self._held and self._model.bounds[name][0] < self._point[name] < self._model.bounds[name][1]
+
+    def _set_aside(self) -> list[tuple[str, Exact]]:
+        """Take out each equality that gives a variable which no other holds. These are met last, in reverse."""
+        uses, found = Counter(name for fact in self._facts for m in fact.polynomial.tops for name in m), []
+        while True:
+            kept = []
+            for fact in reversed(self._facts):
+                tops = fact.polynomial.tops
+                spend(len(tops))
+                alone = (m[0] for m in tops if len(m) == 1 and uses[m[0]] == 1 and self._is_free(m[0]))
+                if fact.relation == "==" and (name := next(alone, None)):
+                    found.append((name, fact.polynomial))
+                    uses.subtract(name for m in tops for name in m)
+                else:
+                    kept.append(fact)
+            if len(kept) == len(self._facts):
+                return found
+            self._facts = kept[::-1]
 
     def settled(self) -> _Point | None:
         model, point, active = self._model, self._point, {k for k, f in enumerate(self._facts) if f.relation == "=="}
         for _ in range(_ROUNDS):
             if (box := lifted_box(model, point)) is None:
                 return None
-            whole = point | {name: Fraction(box[name][0], box[name][2]) for name in model.lifted}
             values = [model.enclosure(fact.polynomial, box)[1] for fact in self._facts]
             failing = {k for k, value in enumerate(values) if value < 0 or (value and self._facts[k].relation == "==")}
             if not failing:
-                return point
+                return self._completed(box)
             active |= failing
-            room = self._room()
-            names = list(room)
-            places = {name: k for k, name in enumerate(names)}
+            whole, room = point | {name: ends(box[name])[0] for name in model.lifted}, self._room()
+            places = {name: k for k, name in enumerate(room)}
             equations = [self._equation(self._facts[k].polynomial, values[k], whole, places) for k in sorted(active)]
-            changes = solve_exactly(sorted(equations, key=lambda e: len(e[0])), lambda k: room[names[k]], _MOST_STEPS)  # noqa: B023
+            weight = list(room.values()).__getitem__
+            changes = solve_exactly(sorted(equations, key=lambda e: len(e[0])), weight, _MOST_STEPS)
             if changes is None or any(change.denominator.bit_length() > _LONGEST for change in changes.values()):
                 return None
-            for place, change in changes.items():
-                point[names[place]] = _within(model, names[place], point[names[place]] + change)
+            point |= {
+                name: _within(model, name, point[name] + changes[k]) for name, k in places.items() if k in changes
+            }
         return None
 
+    def _completed(self, box: dict[str, Span]) -> _Point | None:
+        for name, p in reversed(self._definitions):
+            self._point[name] -= self._model.enclosure(p, box)[1] / Fraction(p.tops[name,], p.bottom)
+            box[name] = span(self._point[name], self._point[name])
+            if self._point[name].denominator.bit_length() > _LONGEST:
+                return None
+        return self._point
+
     def _room(self) -> dict[str, float]:
-        """The variables that may move, and about how far. Those in the fewest products are chosen first."""
+        """The variables that may move, and about how far."""
         partners: dict[str, set[str]] = {name: set() for name in self._point}
-        for monomial in (
-            m for fact in self._facts if fact.relation == "==" for m in fact.polynomial.tops if len(m) > 1
-        ):
-            for k, name in enumerate(monomial):
-                partners.get(name, set()).update(monomial[:k], monomial[k + 1 :])
+        for fact in (fact for fact in self._facts if fact.relation == "=="):
+            for monomial in fact.polynomial.tops:
+                for k, name in enumerate(monomial):
+                    partners.get(name, set()).update(monomial[:k], monomial[k + 1 :])
         room: dict[str, float] = {}
-        for name in sorted(self._point, key=lambda name: len(partners[name])):
+        for name in sorted(filter(self._is_free, self._point), key=lambda name: self._preference * len(partners[name])):
             value, (lower, upper) = float(self._point[name]), map(float, self._model.bounds[name])
-            if (
-                name not in self._held
-                and lower < value < upper
-                and partners[name].isdisjoint(room.keys() | {name} if partners[name] else ())
-            ):
+            if not any(partner == name or partner in room for partner in partners[name]):
                 room[name] = min(value - lower, upper - value, max(1.0, abs(value)))
         return room
 
