@@ -56,14 +56,14 @@ class Polynomial:
     It may also have `functions`, such as a division by a variable. It then has no expansion, terms or degree.
     """
 
-    __slots__ = ("_count", "_exact", "_graph", "_in_fractions", "_items", "_terms")
+    __slots__ = ("_count", "_exact", "_graph", "_items", "_terms", "in_fractions")
     __array_ufunc__ = None  # so that a numpy scalar on the left defers to the reflected operators
 
     def __init__(self, terms: Mapping[Monomial, float] | None = None) -> None:
         self._terms: Terms | None = {monomial: value for monomial, value in terms.items() if value} if terms else {}
         self._graph: Sum | None = None
         self._exact: Expansion | None = None
-        self._in_fractions = False
+        self.in_fractions = False
         # The sum of the first `_count` items. Polynomials that extend one another share the list.
         self._items: list[Item] | None = None
         self._count = 0
@@ -72,7 +72,7 @@ class Polynomial:
     def written(graph: Sum, *, in_fractions: bool = False) -> Polynomial:
         """With `in_fractions`, `terms` are Fractions and not rounded."""
         polynomial = Polynomial()
-        polynomial._terms, polynomial._graph, polynomial._in_fractions = None, graph, in_fractions
+        polynomial._terms, polynomial._graph, polynomial.in_fractions = None, graph, in_fractions
         return polynomial
 
     @staticmethod
@@ -123,7 +123,7 @@ class Polynomial:
     def terms(self) -> Mapping[Monomial, float]:
         if self._terms is None:
             exact = self.exact
-            fractions: Any = self._in_fractions and {m: exact.coefficient(m) for m in exact.numerators}
+            fractions: Any = self.in_fractions and {m: exact.coefficient(m) for m in exact.numerators}
             self._terms = fractions or exact.in_floats()
         return self._terms
 

@@ -189,7 +189,7 @@ def test_a_wrong_note_costs_strength_and_not_truth(out, monkeypatch):
     terms, calls = replay.Replay._terms, iter(range(10**9))
     monkeypatch.setattr(replay.Replay, "_terms", lambda *given: terms(*given) if next(calls) < 20 else [])
     result, _, _ = certified(packing(), out)
-    assert not result.certified and result.certified_bound > 1 and "does not hold" in result.warnings[-1]
+    assert not result.certified and result.certified_bound > 1 and searched.UNPROVED in result.warnings[-1]
 
 
 def mutated(steps, rng):

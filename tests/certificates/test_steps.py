@@ -106,10 +106,10 @@ def test_an_equality_needs_both_its_sides():
 def test_a_circular_definition():
     contradiction = ["leaf", [[1, 1]]]
     assert "no variable 't'" in refusal(SLOPE, None, ["define", "t", [[1, "t"], [1]]], contradiction)
-    assert "defined before" in refusal(SLOPE, None, ["define", "x", [[1, "x"], [1]]], contradiction)
+    assert "in use" in refusal(SLOPE, None, ["define", "x", [[1, "x"], [1]]], contradiction)
     first, second = ["define", "s", [[1, "t"]]], ["define", "t", [[1, "s"], [1]]]
     assert "step 1: there is no variable 't'" in refusal(SLOPE, None, first, second)
-    assert "defined before" in refusal(SLOPE, None, ["define", "t", [[1, "x"]]], first, second)
+    assert "in use" in refusal(SLOPE, None, ["define", "t", [[1, "x"]]], first, second)
 
 
 def test_a_definition_holds_only_in_its_case():
@@ -185,7 +185,7 @@ def test_a_variable_goes_to_its_ends_only_where_nothing_is_lost():
     unit, steps = {"x": (0, 1)}, (["vertex", "x"], LEAF)
     assert holds(POP(x - x * x, bounds=unit), "0", *steps)
     assert "not convex" in refusal(POP(x * x - x, bounds=unit), "0", *steps)
-    assert "one inequality" in refusal(POP(x - x * x, [2 * x == 1], bounds=unit), None, *steps)
+    assert "other facts" in refusal(POP(x - x * x, [2 * x == 1], bounds=unit), None, *steps)
     assert "must lie" in refusal(POP(x - x * x, bounds={"x": (0, 2)}), "0", *steps)
 
 
@@ -281,15 +281,15 @@ def test_a_file_as_people_save_it(run, text):
     [
         ({"steps": STEPS[:-1]}, 1, "ends before"),
         ({"point": {"x": 1}}, 1, "the model's variables"),
-        ({"point": {"x": 1, "z": "nan"}}, 2, "malformed"),
+        ({"point": {"x": 1, "z": "nan"}}, 2, "is no number"),
         ({"point": [1]}, 2, '"point"'),
-        ({"steps": [["jump"]]}, 2, "step 1: this is no step"),
-        ({"steps": [3]}, 2, "step 1: this is no step"),
-        ({"steps": [["bound", [], ["x", "left", 0]]]}, 2, "step 1: this is no step"),
-        ({"steps": [["bound", [], ["x"]]]}, 2, "step 1: this is no step"),
-        ({"steps": [["leaf", [[float("inf"), 0]]]]}, 2, "malformed"),
-        ({"steps": [["leaf", [[True, 0]]]]}, 2, "malformed"),
-        ({"steps": [["leaf", [["1/0", 0]]]]}, 2, "malformed"),
+        ({"steps": [["jump"]]}, 2, "has none of the forms"),
+        ({"steps": [3]}, 2, "has none of the forms"),
+        ({"steps": [["bound", [], ["x", "left", 0]]]}, 2, "has none of the forms"),
+        ({"steps": [["bound", [], ["x"]]]}, 2, "has none of the forms"),
+        ({"steps": [["leaf", [[float("inf"), 0]]]]}, 2, "is no number"),
+        ({"steps": [["leaf", [[True, 0]]]]}, 2, "is no number"),
+        ({"steps": [["leaf", [["1/0", 0]]]]}, 2, "is no number"),
         ({"steps": [["leaf", [[1, 0, 0, 0, 0, 0]]]]}, 2, "1 to 4 factors"),
         ({"steps": [["leaf", [[1]]]]}, 2, "1 to 4 factors"),
         ({"text": lambda content: content[:-4]}, 2, "cut short"),

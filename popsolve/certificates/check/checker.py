@@ -13,6 +13,9 @@ from popsolve.errors import InputError, PopsolveError
 from popsolve.model.problem import POP
 from popsolve.runtime.activity import note_step
 
+_ROUNDED = Fraction(1, 10**9)
+"""A certificate for a POP's floats must also hold for the POP as it is written, to within this share of its bound."""
+
 
 class Witnessed(NamedTuple):
     """The objective at the certificate's point, and the most that the point violates a constraint by.
@@ -32,18 +35,14 @@ def verify(pop: POP, certificate: Certificate) -> None:
 def examine(pop: POP, certificate: Certificate) -> Witnessed:
     """As `verify`, and say what the certificate's point shows, if it has one."""
     model = ExactModel(pop)
-    if certificate.model != model.digest and not pop.functions:
-        model = ExactModel(in_binary(pop))
-    if certificate.model != model.digest:
-        raise Rejected("the certificate was made for another model")
     bound = None if certificate.bound is None else model.sign * Fraction(certificate.bound)
-    if certificate.steps is None:
-        least = least_remainder(model, certificate, bound is not None)
-        if bound is None and least <= 0:
-            raise Rejected("the multipliers do not show that the constraints contradict each other")
-        if bound is not None and least < bound:
-            shown = model.sign * (float(least) if -1e308 < least < 1e308 else -float("inf"))
-            raise Rejected(f"the multipliers prove the bound {shown!r}, not {certificate.bound}")
+    if certificate.model != model.digest:
+        if certificate.steps is not None or not (binary := in_binary(pop)) or certificate.model != binary.digest:
+            raise Rejected("the certificate was made for another model")
+        _check_identity(binary, certificate, bound)
+        _check_identity(model, certificate, None if bound is None else bound - _ROUNDED * (1 + abs(bound)))
+    elif certificate.steps is None:
+        _check_identity(model, certificate, bound)
     else:
         proof = Proof(model, bound)
         for place, step in enumerate(certificate.steps, 1):
@@ -52,12 +51,25 @@ def examine(pop: POP, certificate: Certificate) -> Witnessed:
             except PopsolveError as error:
                 raise type(error)(f"step {place}: {error.cause}") from None
             except (TypeError, ValueError, KeyError, OverflowError):
-                raise InputError(f"step {place}: this is no step that a proof may have") from None
+                raise InputError(f"step {place}: {str(step)[:100]} has none of the forms in docs/proofs.md") from None
             note_step(f"step {place}")
         if not proof.is_done:
             raise Rejected("the proof ends before each of its cases has a leaf")
-    found = certificate.point and judge(model, {name: number(value) for name, value in certificate.point.items()})
+    try:
+        point = {name: number(value) for name, value in (certificate.point or {}).items()}
+    except InputError as error:
+        raise InputError(f'"point": {error.cause}') from None
+    found = point and judge(model, point)
     return Witnessed(model.sign * found[0], found[1]) if found else Witnessed()
+
+
+def _check_identity(model: ExactModel, certificate: Certificate, bound: Fraction | None) -> None:
+    least = least_remainder(model, certificate, bound is not None)
+    if bound is None and least <= 0:
+        raise Rejected("the multipliers do not show that the constraints contradict each other")
+    if bound is not None and least < bound:
+        shown = model.sign * (float(least) if -1e308 < least < 1e308 else -float("inf"))
+        raise Rejected(f"the multipliers prove the bound {shown!r}, not {certificate.bound}")
 
 
 def least_remainder(model: ExactModel, certificate: Certificate, with_objective: bool) -> Fraction | float:

@@ -54,8 +54,7 @@ class ExactModel(Calculator):
             for side, whole in enumerate((math.ceil, math.floor)) if name in pop.integers else ():
                 own[side] = own[side] if type(own[side]) is float else Fraction(whole(own[side]))
         self.box = {name: span(*own) for name, own in self.bounds.items()}
-        self.lifted: dict[str, Lifted] = {}
-        self._names: dict[object, str] = {}
+        self.lifted, self.applied, self._names = dict[str, Lifted](), dict[Node, Exact](), dict[object, str]()
         self._prefix, self._added = new_prefix(pop.variables), list[Fact]()
         self.objective = self.combined([(self.sign, 1, self._expanded(pop.objective, "the objective"))])
         self.facts = [self._fact(constraint) for constraint in pop.constraints] + self._added
@@ -80,7 +79,7 @@ class ExactModel(Calculator):
             if isinstance(node, Product | Power):
                 return reduce(self.times, operands * getattr(node, "exponent", 1))
             assert isinstance(node, Applied)
-            return self._function(node, place, *operands)
+            return self.applied.setdefault(node, self._function(node, place, *operands))
 
         return self.combined([(1, 1, fold_large(polynomial.graph, rule))])
 
@@ -146,14 +145,17 @@ class ExactModel(Calculator):
         }
 
 
-def in_binary(pop: POP) -> POP:
+def in_binary(pop: POP) -> ExactModel | None:
     """The problem as it comes out when it is expanded in floats, with each float's binary value.
 
-    Certificates that popsolve 0.1 made from a POP with floats in it are for that problem.
+    Certificates that popsolve 0.1 made from a POP with floats in it are for that problem. It made none for a
+    model with functions, or from one that was read exactly.
     """
+    if pop.functions or pop.objective.in_fractions:
+        return None
 
     def binary(value: Any) -> Any:
         return Fraction(value) if isinstance(value, float) and math.isfinite(value) else value
 
     changed = pop.map(lambda p: Polynomial({m: binary(value) for m, value in expand_in_floats(p.graph).items()}))
-    return changed.changed(bounds={name: (binary(lower), binary(upper)) for name, (lower, upper) in pop.bounds.items()})
+    return ExactModel(changed.changed(bounds={name: (binary(a), binary(b)) for name, (a, b) in pop.bounds.items()}))

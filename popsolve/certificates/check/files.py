@@ -35,7 +35,8 @@ def ratio_of(value: Any) -> tuple[int, int]:
     if (type(value) is float and value - value == 0) or (type(value) is int and value.bit_length() <= MOST_BITS):
         return value.as_integer_ratio()
     is_text = type(value) is str and (_FRACTION.fullmatch(value) or _DECIMAL.fullmatch(value))
-    _need(is_text, "a number is malformed or too long")
+    if not is_text:
+        raise InputError(f"{str(value)[:40]!r} is no number, or too long a one")
     return Fraction(value).as_integer_ratio()
 
 

@@ -46,6 +46,7 @@ class Proof(Calculator):
         self._waiting: list[tuple[Any, ...]] = []
 
     def take(self, step: Any) -> None:
+        """A step of no known form raises one of Python's own errors."""
         _require(not self.is_done, "the proof goes on after its last leaf")
         self.most = min(self.work + MOST_PRODUCTS, MOST_IN_ALL)
         match step:
@@ -77,10 +78,15 @@ class Proof(Calculator):
                 is_binary = relation == "==" and tops.keys() == {(x,), (x, x)} and tops[x,] == -tops[x, x] != 0
                 _require(is_binary, f"fact {k} does not say that a variable equals its square")
                 self.integers |= {x}
+            case ["cell", int(k), int(i), int(j), int(e)]:
+                cells, (p, relation, _) = dict(self._fact(k).cells or {}), self._fact(e)
+                _require((i, j) in cells and relation == "==", "it needs a matrix's cell and an equality")
+                cells[i, j] = self._lowest(self.combined([(1, 1, cells[i, j]), (1, 1, p)]))
+                self._add(Fact(cells[0, 0], ">=", cells))
             case ["vertex", *names]:
                 self._vertex({self._name(x) for x in names})
             case _:
-                raise InputError("this is no step that a proof may have")
+                raise ValueError
 
     def _name(self, name: str) -> str:
         if name not in self.box:
@@ -237,13 +243,18 @@ class Proof(Calculator):
             _require(holds, "the multipliers do not show the lemma")
         self._add(Fact(p, "==" if len(sums) == 2 else sums[0].relation))
 
+    def _holding(self, names: set[str], facts: list[Fact]) -> list[Fact]:
+        self.charge(sum(len(p.tops) for fact in facts for p in fact.entries))
+        return [fact for fact in facts if not all(names.isdisjoint(m) for p in fact.entries for m in p.tops)]
+
     def _define(self, x: str, p: Exact) -> None:
-        _require(x not in self.box, f"{x[:80]!r} has been defined before")
+        _require(x not in self.box or not self._holding({x}, [Fact(p), *self.facts]), f"{x[:80]!r} is in use")
         self.definitions[x,] = self._lowest(self.substituted(p, self.definitions))
         self._add(Fact(self.less(Exact({(x,): 1}), p), "=="))
         self.box[x] = (-math.inf, math.inf, 1)
-        if all(top % p.bottom == 0 and self.integers.issuperset(m) for m, top in p.tops.items()):
-            self.integers |= {x}
+        is_whole = all(top % p.bottom == 0 and self.integers.issuperset(m) for m, top in p.tops.items())
+        if is_whole != (x in self.integers):
+            self.integers ^= {x}
 
     def _substitute(self, images: dict[Monomial, Exact]) -> None:
         def changed(p: Exact) -> Exact:
@@ -284,10 +295,9 @@ class Proof(Calculator):
 
     def _vertex(self, names: set[str]) -> None:
         """A point stays one when a variable goes to 0 or 1, if only one inequality holds that, and is convex in it."""
-        self.charge(sum(len(fact.polynomial.tops) for fact in self.facts))
-        holders = [f for f in self.facts if not all(names.isdisjoint(m) for p in f.entries for m in p.tops)]
-        _require([(f.relation == "==", f.cells) for f in holders] == [(False, None)], "one inequality must hold them")
-        for m, top in holders[0].polynomial.tops.items():
+        holders = self._holding(names, self.facts)
+        _require([(f.relation == "==", f.cells) for f in holders] in ([], [(False, None)]), "other facts hold them")
+        for m, top in (term for fact in holders for term in fact.polynomial.tops.items()):
             _require(all(m.count(x) == 1 or (len(m) == 2 and top > 0) for x in names & set(m)), "it is not convex")
         _require(all(a >= 0 and b <= d for a, b, d in map(self.box.__getitem__, names)), "they must lie in [0, 1]")
         self.box.update(dict.fromkeys(names, (0, 1, 1)))

@@ -5,8 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 from fractions import Fraction
 
+import numpy as np
+
 from popsolve.certificates.check.algebra import Exact
 from popsolve.certificates.check.record import Rejected
+from popsolve.certificates.make.squares import square_of
 from popsolve.certificates.make.writer import Term, Writer, listed, written
 
 
@@ -34,6 +37,13 @@ class Facts:
         p = self._proof.reduced(self._proof.facts[number].polynomial)
         shape, divisor = _shape(p)
         self._shapes[shape].append((number, divisor, p))
+
+    def add_diagonal(self, number: int) -> None:
+        """State the diagonal of a fact, if that is a matrix."""
+        for (i, j), p in (self._proof.facts[number].cells or {}).items():
+            if i == j:
+                corner = square_of([()], np.ones((1, 1)), 1.0, number, [i])
+                self.add(self._writer.take("lemma", listed(p), [[1, corner]]))
 
     def _below(self, p: Exact) -> tuple[Fraction, Fraction, int] | None:
         """The least constant c >= 0 for which p - c is an allowed multiple of a fact; that multiple; and the fact."""

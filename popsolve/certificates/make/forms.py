@@ -2,13 +2,12 @@
 
 from fractions import Fraction
 
-import numpy as np
-
 from popsolve.certificates.check.algebra import Exact
 from popsolve.certificates.check.record import Rejected
 from popsolve.certificates.make.facts import Facts
-from popsolve.certificates.make.squares import exact_squares, square_of
+from popsolve.certificates.make.squares import exact_squares
 from popsolve.certificates.make.writer import SIDES, Writer, exact, listed
+from popsolve.model.constraints import MatrixConstraint
 from popsolve.model.expression import Monomial
 from popsolve.model.polynomial import Constraint, Polynomial
 from popsolve.model.problem import POP
@@ -25,6 +24,7 @@ class Forms:
     def __init__(self, writer: Writer, journal: Journal) -> None:
         self._writer, self._proof, pop = writer, writer.proof, journal.pop
         self._facts, self._numbers = Facts(writer, range(1, len(self._proof.facts))), dict[int, int]()
+        self._matrices: dict[int, int] = {}
         goal = writer.take("round", 0) if journal.lattice else 0
         self._level = self._proof.combined([(1, 1, self._proof.facts[goal].polynomial), (1, 1, exact(pop.objective))])
         self._numbers[id(pop.objective)] = goal
@@ -32,7 +32,7 @@ class Forms:
             if isinstance(constraint, Constraint):
                 self._numbers[id(constraint.polynomial)] = number
             else:
-                self._add_diagonal(number)
+                self._facts.add_diagonal(number)
         self.vanishing = {frozenset(c.variables): k for k, c in enumerate(pop.constraints, 1) if _is_product(c)}
         self.rows, self.wholes, before = list[list[int]](), list[list[int]](), pop
         for form in (pop, *journal.forms):
@@ -44,12 +44,6 @@ class Forms:
             self.swept.append(
                 (1, self._numbers[id(polynomial)]) if id(polynomial) in self._numbers else (-1, self.swept[-1][1])
             )
-
-    def _add_diagonal(self, number: int) -> None:
-        for (i, j), p in (self._proof.facts[number].cells or {}).items():
-            if i == j:
-                corner = square_of([()], np.ones((1, 1)), 1.0, number, [i])
-                self._facts.add(self._writer.take("lemma", listed(p), [[1, corner]]))
 
     def _state(self, form: POP, before: POP) -> None:
         self._images: dict[Monomial, Exact] = {}
@@ -65,9 +59,18 @@ class Forms:
                 rows.append(self._number(constraint.polynomial, source, constraint.relation == "=="))
             else:
                 rows += [self._number(row[k], None, False) for k, row in enumerate(constraint.entries)]
-            wholes.append(rows[-1] if isinstance(constraint, Constraint) else place + 1)
+            wholes.append(rows[-1] if isinstance(constraint, Constraint) else self._matrix(constraint, place + 1))
         self.rows.append(rows)
         self.wholes.append(wholes)
+
+    def _matrix(self, constraint: MatrixConstraint, source: int) -> int:
+        """The source, with each cell as the constraint has it. They differ by what the definitions make 0."""
+        number = self._matrices.get(source, source)
+        for (i, j), p in (self._proof.facts[number].cells or {}).items():
+            if (change := self._proof.less(exact(constraint.entries[i][j]), p)).tops:
+                number = self._writer.take("cell", number, i, j, self._writer.take("lemma", listed(change), [], []))
+        self._matrices[source] = number
+        return number
 
     def _define(self, name: str, definition: Polynomial, form: POP) -> None:
         tops, bottom = exact(definition)

@@ -22,6 +22,8 @@ class Growth:
         self._nodes: dict[Node, tuple[str, int]] = {}
         self._roots: dict[tuple[Node, int], int | None] = {}
         self._goals: list[int] = []
+        for number in range(self._count):
+            self._facts.add_diagonal(number)
 
     def follow(self, narrowings: list[Narrowing]) -> None:
         for subject, interval, reason in narrowings:

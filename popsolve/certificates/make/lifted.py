@@ -1,12 +1,13 @@
 """A model with algebraic functions, as the checker lifts it, for the search to run on."""
 
+from collections.abc import Mapping
 from fractions import Fraction
 
 from popsolve.certificates.check.algebra import Exact, ends
-from popsolve.certificates.check.exact import ExactModel, Fact, Lifted
+from popsolve.certificates.check.exact import ExactModel, Lifted
 from popsolve.model import links
-from popsolve.model.constraints import AnyConstraint, MatrixConstraint
 from popsolve.model.expansion import Expansion
+from popsolve.model.expression import Applied, Node, Power, Product, Quotient, Sum, fold
 from popsolve.model.links import Link
 from popsolve.model.numbers import nearest
 from popsolve.model.polynomial import Constraint, Polynomial
@@ -15,34 +16,63 @@ from popsolve.transforms.functions.skeleton import Skeleton
 
 
 def skeleton_for(model: ExactModel) -> Skeleton:
-    """What has no function stays as it is written."""
-    pop = model.pop
-    if not pop.functions:
-        return Skeleton(pop, {}, [])
-    constraints = [_stated(fact) for fact in model.facts]
-    for place, own in enumerate(pop.constraints):
-        is_polynomial = not any(p.functions for p in own.polynomials)
-        constraints[place] = own if is_polynomial else constraints[place]
-    objective = _polynomial(model.objective) if pop.objective.functions else pop.objective
+    """All but the functions stays as it is written, since intervals through that form bound more variables."""
+    if not model.pop.functions:
+        return Skeleton(model.pop, {}, [])
+    rewriter = _Rewriter(model)
+    pop, equations = model.pop.map(rewriter.without_functions), iter(model.lifted)
+    added = (
+        Constraint(rewriter.equation(next(equations)), "==") if relation == "==" else Constraint(_polynomial(p))
+        for p, relation, _ in model.facts[len(pop.constraints) :]
+    )
     signed = {name: (0.0, ends(model.box[name])[1]) for name, lifted in model.lifted.items() if lifted.bottom > 1}
     lifted = pop.changed(
-        objective=-objective if pop.objective.functions and model.sign < 0 else objective,
-        constraints=tuple(c.numbered(number) for number, c in enumerate(constraints, 1)),
+        constraints=tuple(c.numbered(number) for number, c in enumerate((*pop.constraints, *added), 1)),
         variables=(*pop.variables, *model.lifted),
         bounds={**pop.bounds, **signed},
     )
     return Skeleton(lifted, {name: _definition(name, each) for name, each in model.lifted.items()}, [])
 
 
+class _Rewriter:
+    def __init__(self, model: ExactModel) -> None:
+        self._model, self._arguments = model, dict[object, Sum]()
+
+    def without_functions(self, polynomial: Polynomial) -> Polynomial:
+        if not polynomial.functions:
+            return polynomial
+        return Polynomial.written(Sum([(1.0, fold(polynomial.graph, self._rewritten))]))
+
+    def _rewritten(self, node: Node, known: Mapping[Node, Node]) -> Node:
+        if isinstance(node, Sum):
+            return Sum([(c, f if isinstance(f, tuple) else known[f]) for c, f in node.items])
+        if isinstance(node, Product):
+            return Product(known[node.left], known[node.right])
+        if isinstance(node, Power):
+            return Power(known[node.base], node.exponent)
+        if isinstance(node, Quotient):
+            return Quotient(known[node.dividend], node.divisor)
+        assert isinstance(node, Applied)
+        for argument in (Sum([(1.0, known[operand])]) for operand in node.operands):
+            self._arguments[_key(Polynomial.written(argument))] = argument
+        return _polynomial(self._model.applied[node]).graph
+
+    def equation(self, name: str) -> Polynomial:
+        """Of a lifted variable. A product of two sums lets intervals divide by the base."""
+        factor, base, top, bottom = self._model.lifted[name]
+        own, power = (Sum([(1.0, monomial)]) for monomial in ((name,) * bottom, (base,) * abs(top)))
+        given = _polynomial(factor)
+        right = power if top > 0 else self._arguments.get(_key(given), given.graph)
+        return Polynomial.written(Sum([(1.0, Product(own, power) if top < 0 else own), (-1.0, right)]))
+
+
+def _key(polynomial: Polynomial) -> object:
+    numerators, denominator = polynomial.exact.lowest()
+    return frozenset(numerators.items()), denominator
+
+
 def _polynomial(p: Exact) -> Polynomial:
     return Polynomial.expanded(Expansion(p.tops, p.bottom).lowest())
-
-
-def _stated(fact: Fact) -> AnyConstraint:
-    if cells := fact.cells:
-        rows = range(1 + max(cells)[0])
-        return MatrixConstraint(tuple(tuple(_polynomial(cells[min(i, j), max(i, j)]) for j in rows) for i in rows))
-    return Constraint(_polynomial(fact.polynomial), "==" if fact.relation == "==" else ">=")
 
 
 def _definition(name: str, lifted: Lifted) -> Definition:

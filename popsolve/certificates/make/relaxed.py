@@ -134,13 +134,9 @@ class MomentLeaf:
         _, weight, numbers, basis, *_, units, _ = self._block(gram)
         allowed, count, times = allowed / size, len(basis), numbers[0] if numbers else None
         if basis == [()] and gram.components is None and numbers:
-            value = float(weight * Fraction(values.item()))
-            return (
-                [[shortened(value, allowed / abs(values.item())), *numbers]]
-                if gram.is_free or values.item() > 0
-                else []
-            )
-        scale = written(weight) if not allowed else shortened(float(weight), allowed / 4 / np.abs(values).sum())
+            value = _weight(weight * Fraction(values.item()), allowed / abs(values.item()))
+            return [[value, *numbers]] if gram.is_free or values.item() > 0 else []
+        scale = _weight(weight, allowed / 4 / np.abs(values).sum())
         if gram.is_free:
             return [[scale, combination_of(basis, values, allowed / count, numbers[0])]]
         eigenvalues, vectors = np.linalg.eigh(values)
@@ -207,6 +203,11 @@ class MomentLeaf:
                 equations.setdefault(monomial, {})[unknown] = Fraction(tops[monomial], bottom)
         system = ((left, Fraction(-residual.tops.get(m, 0), residual.bottom)) for m, left in equations.items())
         return solve_exactly(sorted(system, key=lambda e: len(e[0])), lambda _: 1.0) or {}
+
+
+def _weight(value: Fraction, share: float) -> int | float | str:
+    """To within a share of itself. A node that is as narrow as floats can be has weights beyond their range."""
+    return shortened(float(value), share) if share and 1e-300 < abs(value) < 1e300 else written(value)
 
 
 def _exact_terms(block: _Block, matrix: _Matrix) -> list[Term]:

@@ -9,6 +9,8 @@ from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
+from numpy.linalg import LinAlgError
+
 from popsolve.certificates.check.algebra import ends
 from popsolve.certificates.check.record import Rejected
 from popsolve.certificates.make.forms import Forms
@@ -112,7 +114,7 @@ class Replay:
                     stack += reversed(list(self._split(ending, children)))
                 else:
                     self._conclude(ending, [])
-            except Rejected as error:
+            except (Rejected, ArithmeticError, LinAlgError) as error:
                 raise _unproved(event, error) from None
             done, start = done + 1, min(start, time.monotonic())
             note_step(f"case {done} of {cases}")
@@ -257,7 +259,7 @@ def _short(value: float) -> float | int:
     return int(value) if value.is_integer() and abs(value) < 1e15 else value
 
 
-def _unproved(event: Event, error: Rejected) -> UnprovedError:
-    unproved = UnprovedError(error.cause)
+def _unproved(event: Event, error: Exception) -> UnprovedError:
+    unproved = UnprovedError(str(error))
     unproved.event = event.place
     return unproved

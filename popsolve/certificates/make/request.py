@@ -15,10 +15,10 @@ from typing import IO
 
 from popsolve.certificates.check import files
 from popsolve.certificates.check.exact import ExactModel
-from popsolve.certificates.check.record import Certificate
+from popsolve.certificates.check.record import Certificate, Rejected
 from popsolve.certificates.make.lifted import skeleton_for
 from popsolve.certificates.make.points import exact_point
-from popsolve.certificates.make.searched import OUT_OF_TIME, from_journal
+from popsolve.certificates.make.searched import OUT_OF_TIME, UNPROVED, from_journal
 from popsolve.certificates.make.single import from_multipliers, from_solution
 from popsolve.certificates.make.writer import content, written
 from popsolve.errors import PopsolveError
@@ -109,10 +109,16 @@ class Request:
             return _warned(withdrawn, "no certificate was written: it contradicts the point that was found")
         except TimeUp:
             return _warned(result, f"no certificate was written: {OUT_OF_TIME}")
+        except (Rejected, OverflowError) as error:
+            logging.getLogger("popsolve.certificates").debug("the making fails: %s", error)
+            return _warned(result, f"no certificate was written: {UNPROVED}")
         except PopsolveError as error:
             return _warned(result, f"no certificate was written: {error.summary}")
-        except (KeyboardInterrupt, MemoryError, OverflowError, OSError) as error:
-            return _warned(result, f"no certificate was written: making it ended with {type(error).__name__}")
+        except KeyboardInterrupt:
+            return _warned(result, "no certificate was written: its making was interrupted")
+        except (MemoryError, OSError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "Out of memory"
+            return _warned(result, f"no certificate was written: its making failed: {cause}")
         finally:
             if self.journal:
                 self.journal.close()

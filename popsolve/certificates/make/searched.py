@@ -17,6 +17,7 @@ _MOST_FAILURES = 5
 """So often a proof is begun again, without a node that has failed in exact arithmetic. Then it does without splits."""
 
 OUT_OF_TIME = "the time limit ended its making; raise --time-limit"
+UNPROVED = "popsolve could not prove a step of its search in exact arithmetic, so the result rests on floating point"
 
 log = logging.getLogger("popsolve.certificates")
 
@@ -50,7 +51,7 @@ def from_journal(model: ExactModel, journal: Journal, spool: IO[bytes], limits: 
         except UnprovedError as error:
             log.debug("event %d fails: %s", error.event, error.cause)
             outline.doubt(error.event)
-            obstacle, failures = "a step of the search does not hold in exact arithmetic", failures + 1
+            obstacle, failures = UNPROVED, failures + 1
             splits = min(splits, 0) if failures >= _MOST_FAILURES else splits
             if failures > 2 * _MOST_FAILURES:
                 raise PopsolveError(obstacle) from None
