@@ -18,7 +18,7 @@ _DIGITS = 17
 @click.argument("file")
 @click.argument("certificate")
 @option_flags(["define"])
-@click.option("--time-limit", type=click.FloatRange(0, min_open=True), metavar="SECONDS", help="Give up after so long.")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="Give up after so long.")
 @json_flag
 def command(
     file: str, certificate: str, define: dict[str, str] | None, time_limit: float | None, as_json: bool
@@ -32,6 +32,8 @@ def command(
     from popsolve.runtime.activity import showing_activity
     from popsolve.runtime.limits import Limits, TimeUp
 
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"--time-limit must be a positive number, not {time_limit}")
     claim, pop = read_certificate(certificate), read_exact(file, define)
     record: dict[str, Any] = {"name": pop.name, "sense": pop.sense, "verified": False, "message": ""}
     record |= {"bound": None, "infeasible": False, "objective": None, "violation": None, "feasible": False}

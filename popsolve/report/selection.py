@@ -11,6 +11,9 @@ from popsolve.batch.config import Config, matches, suggestion
 from popsolve.batch.rows import RESOURCES, Row, identity, requested, spelled
 from popsolve.errors import InputError, Place
 
+_LISTED = 6
+"""The most values of a key that a message names."""
+
 
 def select(rows: Sequence[Row], conditions: Sequence[str]) -> list[Row]:
     """The rows that meet ``KEY=VALUE`` conditions: for each key, any one of its values."""
@@ -26,7 +29,10 @@ def select(rows: Sequence[Row], conditions: Sequence[str]) -> list[Row]:
         if all(any(holds(fact.get(key), value) for value in values) for key, values in wanted.items())
     ]
     if not kept:
-        raise InputError(f"no row has {' and '.join(conditions)}")
+        key, *others = wanted
+        present = sorted({spelled(fact.get(key)) for fact in facts})
+        hint = "" if others or len(present) > _LISTED else f"; {key} is {' or '.join(present)}"
+        raise InputError(f"no row has {' and '.join(conditions)}{hint}")
     return kept
 
 

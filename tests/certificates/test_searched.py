@@ -13,7 +13,7 @@ import pytest
 from known.planted import KINDS, planted
 from known.trials import Case
 from known.units import in_other_units
-from popsolve import POP, Polynomial, PopsolveError, solve, variables
+from popsolve import POP, Polynomial, PopsolveError, psd, solve, variables
 from popsolve.certificates import Rejected, examine, read_certificate, read_exact, verify
 from popsolve.certificates.make import replay, searched
 from popsolve.functions import exp, maximum, minimum, sqrt
@@ -40,6 +40,14 @@ MODELS = {
     "root": (POP(x - 2 * sqrt(x), bounds={"x": (-1, 9)}), -1),
     "power": (POP(x**1.5 - 3 * x, bounds={"x": (0, 9)}), -4),
     "absolute value": (POP(-abs(x - y) + x * x + y * y, bounds=WIDE), "-1/2"),
+    "a fixed divisor": (POP(1 / y - x * x * z, [x + z <= 1.5], bounds=UNIT | {"y": (2, 2)}), 0),
+    "a quotient beside a free variable": (
+        POP((x - 1) ** 4 + x * z - 2 / (1 + (y - 1000) ** 2), bounds={"y": (1001, 1002), "z": (0, 0)}),
+        -1,
+    ),
+    "a convex absolute value of free variables": (POP(abs(x + y - 2) + (x - y) ** 2 + abs(x)), "15/16"),
+    "a cubic matrix": (POP(x * x, [psd([[1, 1], [1, x**3]])], bounds={"x": (-2, 3)}), 1),
+    "a matrix that bounds a variable": (POP(x + x**4, [psd([[1, 1], [1, x]])]), 2),
     "min and max": (POP(maximum(x, 1 - x) - minimum(y, 2 - y), bounds=WIDE), "-1/2"),
 }
 
@@ -111,6 +119,7 @@ def test_strong_nodes_with_fixed_variables(out):
         POP(x, [x * y >= 1, x + y <= 1.9, x >= 0, y >= 0]),
         POP(x, [x * x + y * y == 3], bounds=WIDE, integers=["x", "y"]),
         POP(x, [2 * x + 4 * y == 1], integers=["x", "y"]),
+        POP(x + y + z, [x + y >= 3], bounds=UNIT),
         POP(x, [sqrt(x) + sqrt(1 - x) >= 1.5]),
     ],
 )
@@ -122,6 +131,15 @@ def test_infeasibility(pop, out):
 def test_a_curve_without_a_rational_point_proves_one_side(out):
     result, _, (objective, violation) = certified(POP(x + y, [x * x + y * y == 3]), out)
     assert result.certified and 0 < violation < 1e-7 and objective == pytest.approx(-math.sqrt(6))
+
+
+def test_a_node_as_narrow_as_floats_can_be(out):
+    """w is 0, which intervals round outward. So the maximum is that of x^2 - x^4 - 3.5 x, near x = -1.1275."""
+    (w,) = variables(["w"])
+    pop = POP(x * z + x**2 - x**4 - w**4, [w * z == 0], bounds={"z": (-3.5, -0.5), "w": (-1.5, 0.5)}, sense="max")
+    best = max(t * t - t**4 - 3.5 * t for t in np.roots([-4, 0, 2, -3.5]).real)
+    result, _, _ = certified(pop, out)
+    assert result.certified and 0 <= result.bound - best < 1e-5
 
 
 def test_nothing_is_solved_twice(out):

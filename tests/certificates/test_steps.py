@@ -11,7 +11,8 @@ from models import command
 from popsolve import POP, InputError, variables
 from popsolve.certificates import Certificate, Rejected, examine, read_certificate, read_exact, verify
 from popsolve.certificates.check import rules
-from popsolve.certificates.check.exact import ExactModel
+from popsolve.certificates.check.exact import ExactModel, in_binary
+from popsolve.certificates.check.record import ONE, ExactMultiplier
 from popsolve.functions import exp, sqrt
 from popsolve.model.constraints import MatrixConstraint
 
@@ -140,6 +141,35 @@ def test_another_model():
         verify(other, proof)
     with pytest.raises(Rejected, match="step 3"):
         verify(other, replace(proof, model=ExactModel(other).digest))
+
+
+@pytest.mark.parametrize("route", ["python", "file"])
+@pytest.mark.parametrize("in_steps", [False, True])
+def test_the_digest_cannot_choose_the_model_in_floats(route, in_steps, tmp_path):
+    """In floats, the constant of this square comes out 47 too high."""
+    pop = POP((x - 1000000009) ** 2, bounds={"x": (0, 2e9)})
+    digest, square = in_binary(pop).digest, ExactMultiplier(ONE, 0, ((), ("x",)), ((1000000009, -1),))
+    if route == "file":
+        problem = {"format": "popsolve-problem", "version": 1, "variables": {"x": {"lower": 0, "upper": 2e9}}}
+        (tmp_path / "m.json").write_text(json.dumps(problem | {"minimize": "(x - 1000000009)^2"}))
+        pop = read_exact(tmp_path / "m.json")
+    with pytest.raises(Rejected):
+        verify(pop, Certificate(digest, "47", multipliers=(square,), steps=[LEAF] if in_steps else None))
+
+
+def test_a_cell_changes_only_by_what_is_zero():
+    matrix, box = MatrixConstraint(((x, 0 * x), (0 * x, y))), {"x": (-1, 1), "y": (-1, 1)}
+    steps = ["cell", 1, 0, 0, 2], ["leaf", [*GOAL, [1, 3]]]
+    assert holds(POP(y, [matrix, y - x == 0], bounds=box), "0", *steps)
+    assert "an equality" in refusal(POP(y, [matrix, y - x >= 0], bounds=box), "0", *steps)
+    assert "a matrix's cell" in refusal(POP(y, [x >= 0, y - x == 0], bounds=box), "0", *steps)
+
+
+def test_a_name_that_is_defined_anew_loses_its_bounds_and_its_integrality():
+    pop = POP(x * x - x, bounds={"x": (-2, 3), "y": (0, 0)}, integers=["y"], variables=["x", "y"])
+    anew = ["define", "y", [[1, "x"]]]
+    assert "may lie" in refusal(pop, "0", anew, ["split", "y", 0, 1])
+    assert "upper bound" in refusal(pop, "0", anew, ["bound", [], ["y", "upper", 0]])
 
 
 def test_a_bound_keeps_the_point_at_its_end():

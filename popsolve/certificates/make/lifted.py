@@ -20,18 +20,32 @@ def skeleton_for(model: ExactModel) -> Skeleton:
     if not model.pop.functions:
         return Skeleton(model.pop, {}, [])
     rewriter = _Rewriter(model)
-    pop, equations = model.pop.map(rewriter.without_functions), iter(model.lifted)
-    added = (
-        Constraint(rewriter.equation(next(equations)), "==") if relation == "==" else Constraint(_polynomial(p))
-        for p, relation, _ in model.facts[len(pop.constraints) :]
-    )
+    pop, equations, needless = model.pop.map(rewriter.without_functions), iter(model.lifted), _pressed_down(model)
+    constraints = [c.numbered(number) for number, c in enumerate(pop.constraints, 1)]
+    for number, (p, relation, _) in list(enumerate(model.facts, 1))[len(constraints) :]:
+        if relation != "==":
+            constraints.append(Constraint(_polynomial(p)).numbered(number))
+        elif (name := next(equations)) not in needless:
+            constraints.append(Constraint(rewriter.equation(name), "==").numbered(number))
     signed = {name: (0.0, ends(model.box[name])[1]) for name, lifted in model.lifted.items() if lifted.bottom > 1}
     lifted = pop.changed(
-        constraints=tuple(c.numbered(number) for number, c in enumerate((*pop.constraints, *added), 1)),
+        constraints=tuple(constraints),
         variables=(*pop.variables, *model.lifted),
         bounds={**pop.bounds, **signed},
     )
     return Skeleton(lifted, {name: _definition(name, each) for name, each in model.lifted.items()}, [])
+
+
+def _pressed_down(model: ExactModel) -> set[str]:
+    """The absolute values that nothing gains from raising. Their two inequalities do, without the curved equation."""
+    bases = {name: lifted.base for name, lifted in model.lifted.items() if lifted.top == lifted.bottom}
+    raised = {name for m, top in model.objective.tops.items() for name in m if len(m) > 1 or top < 0}
+    for place, fact in enumerate(model.facts):
+        terms = [term for p in fact.entries for term in p.tops.items()]
+        is_plain, held = fact.relation == ">=" and not fact.cells, {name for m, _ in terms for name in m}
+        own = {name for name in held if place >= len(model.pop.constraints) and held == {name, bases.get(name)}}
+        raised |= {name for m, top in terms for name in m if not is_plain or len(m) > 1 or top > 0} - own
+    return bases.keys() - raised
 
 
 class _Rewriter:
