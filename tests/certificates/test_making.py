@@ -149,6 +149,7 @@ def test_the_search_leaves_time(out):
     [
         (POP(x * x + y * y + z, bounds={"x": (0, None), "z": (1, 2)}), 1),
         (POP(x + y, [x * x + y * y <= 2]), -2),
+        (POP(x, [MatrixConstraint(((5 + 0 * x, 5 * x), (5 * x, 5 + 0 * x))), x * x <= 30]), -1),
         (POP(x**4 + y**4 - 4 * x * y), -2),
     ],
 )

@@ -7,7 +7,7 @@ from popsolve.certificates.check.record import Rejected
 from popsolve.certificates.make.facts import Facts
 from popsolve.certificates.make.squares import exact_squares
 from popsolve.certificates.make.writer import SIDES, Writer, exact, listed
-from popsolve.model.constraints import MatrixConstraint
+from popsolve.model.constraints import AnyConstraint, MatrixConstraint
 from popsolve.model.expression import Monomial
 from popsolve.model.polynomial import Constraint, Polynomial
 from popsolve.model.problem import POP
@@ -59,18 +59,19 @@ class Forms:
                 rows.append(self._number(constraint.polynomial, source, constraint.relation == "=="))
             else:
                 rows += [self._number(row[k], None, False) for k, row in enumerate(constraint.entries)]
-            wholes.append(rows[-1] if isinstance(constraint, Constraint) else self._matrix(constraint, place + 1))
+                self._restate(constraint, before.constraints[place], place + 1)
+            wholes.append(rows[-1] if isinstance(constraint, Constraint) else self._matrices[place + 1])
         self.rows.append(rows)
         self.wholes.append(wholes)
 
-    def _matrix(self, constraint: MatrixConstraint, source: int) -> int:
-        """The source, with each cell as the constraint has it. They differ by what the definitions make 0."""
+    def _restate(self, matrix: MatrixConstraint, before: AnyConstraint, source: int) -> None:
+        """Its cells differ from those of the form before by what the definitions make 0."""
+        assert isinstance(before, MatrixConstraint)
         number = self._matrices.get(source, source)
-        for (i, j), p in (self._proof.facts[number].cells or {}).items():
-            if (change := self._proof.less(exact(constraint.entries[i][j]), p)).tops:
+        for i, j in self._proof.facts[number].cells or ():
+            if (change := self._proof.less(exact(matrix.entries[i][j]), exact(before.entries[i][j]))).tops:
                 number = self._writer.take("cell", number, i, j, self._writer.take("lemma", listed(change), [], []))
         self._matrices[source] = number
-        return number
 
     def _define(self, name: str, definition: Polynomial, form: POP) -> None:
         tops, bottom = exact(definition)
