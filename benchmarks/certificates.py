@@ -4,7 +4,7 @@
 
 SHARED has the folders corpus and reference. Runs are on one thread, at a gap of 1e-4 and 60 s. Each model is one line
 of the file `--out`, and one that is already there is not run again. The exit status is 1 if a certificate is rejected,
-or passes a known value.
+or passes a known value. That is only noted at a cusp, where a point within a tolerance passes the exact optimum.
 """
 
 import argparse
@@ -93,7 +93,7 @@ def report(records: list[dict[str, Any]]) -> int:
         ]
         counts = [len(own), sum(r["closed"] for r in own), len(proved), sum(r["exact point"] for r in proved)]
         rows.append([group, *counts, sum("bytes" in r and not r["proved"] for r in own), *ratios])
-    heads = ["set", "models", "closed", "proved", "exact point", "weaker bound", "logged / solve", "verify / solve"]
+    heads = ["set", "models", "closed", "proved", "exact point", "a bound only", "logged / solve", "verify / solve"]
     print(tabulate(rows, heads, tablefmt="github", floatfmt=".2f"))
     checked = [record for record in records if "bytes" in record]
     for label, own in (("of all", checked), ("of an optimum", [record for record in checked if record["proved"]])):
@@ -101,7 +101,9 @@ def report(records: list[dict[str, Any]]) -> int:
         print(f"{label}: largest {large['bytes'] / 1e6:.1f} MB ({large['name']})", end=", ")
         print(f"longest check {long['verify']:.1f} s ({long['name']})")
     print("closed, but not proved:", *(r["name"] for r in records if r["closed"] and not r["proved"]))
-    faults = [f"FAULT {record['name']}: {record['fault']}" for record in records if "fault" in record]
+    at_cusp = [r for r in records if "verify" in r and "fault" in r and any("cusp" in w for w in r["warnings"])]
+    print(*(f"at a cusp, {record['name']}: {record['fault']}" for record in at_cusp), sep="\n")
+    faults = [f"FAULT {r['name']}: {r['fault']}" for r in records if "fault" in r and r not in at_cusp]
     print(*faults, f"{len(faults)} faults", sep="\n")
     return len(faults)
 

@@ -33,6 +33,12 @@ def test_a_certificate(stored):
     assert command("verify", stored / "model.gms", stored / "certificate.json").exit_code == 0
 
 
+@pytest.mark.parametrize(("name", "optimum"), [("mixed", "4.3"), ("matrix", "1"), ("splits", "1.96")])
+def test_a_certificate_in_steps(name, optimum):
+    verdict = record("verify", RELEASED / "2" / f"{name}.json", RELEASED / "2" / f"{name}.proof")
+    assert (verdict["verified"], verdict["feasible"], verdict["objective"]) == (True, True, optimum)
+
+
 @pytest.mark.parametrize("name", ["sdp.mat", "sdp.dat-s"])
 def test_an_exported_sdp(stored, name):
     assert record("sdp", stored / name)["model_objective"] == pytest.approx(-20 / 3)
