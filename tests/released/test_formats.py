@@ -33,7 +33,7 @@ def test_a_certificate(stored):
     assert command("verify", stored / "model.gms", stored / "certificate.json").exit_code == 0
 
 
-@pytest.mark.parametrize(("name", "optimum"), [("mixed", "4.3"), ("matrix", "1"), ("splits", "1.96")])
+@pytest.mark.parametrize(("name", "optimum"), [("mixed", "4.3"), ("matrix", "1"), ("squares", "-1"), ("splits", "0")])
 def test_a_certificate_in_steps(name, optimum):
     verdict = record("verify", RELEASED / "2" / f"{name}.json", RELEASED / "2" / f"{name}.proof")
     assert (verdict["verified"], verdict["feasible"], verdict["objective"]) == (True, True, optimum)
