@@ -8,11 +8,9 @@ or passes a known value. That is only noted at a cusp, where a point within a to
 """
 
 import argparse
-import csv
 import json
 import logging
 import multiprocessing
-import re
 import statistics
 import sys
 import tempfile
@@ -22,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from tabulate import tabulate
-from versus import GAP, PASSING, excess, is_closed, name_of
+from versus import GAP, PASSING, excess, is_closed, models_of, name_of
 
 import popsolve
 from popsolve.certificates import Rejected, examine, read_certificate, read_exact
@@ -123,13 +121,8 @@ def main() -> int:
     records = list(map(json.loads, options.out.read_text().splitlines()))
     done, jobs = {(record["set"], record["name"]) for record in records}, []
     for group in options.sets:
-        folder, wanted = SETS[group]
-        paths = {name_of(path): path for path in (options.shared / "corpus" / folder).iterdir()}
-        with (options.shared / "reference" / f"{folder}.csv").open() as table:
-            rows = [
-                r for r in csv.DictReader(table) if wanted.items() <= r.items() and re.search(options.only, r["name"])
-            ]
-        jobs += [(group, paths[row["name"]], row, options.seconds) for row in rows if (group, row["name"]) not in done]
+        models = models_of(options.shared, *SETS[group], options.only)
+        jobs += [(group, path, row, options.seconds) for path, row in models if (group, row["name"]) not in done]
     with multiprocessing.get_context("spawn").Pool(options.jobs) as pool:
         for record in filter(None, pool.imap_unordered(measured, jobs)):
             records.append(record)

@@ -235,6 +235,14 @@ def report(runs: list[Run], records: dict[tuple[str, str], dict[str, Any]], each
     return wrong
 
 
+def models_of(shared: Path, folder: str, wanted: dict[str, str], only: str) -> list[tuple[Path, dict[str, str]]]:
+    """The files whose rows have what is wanted and whose names match, each with its row."""
+    paths = {name_of(path): path for path in (shared / "corpus" / folder).iterdir()}
+    with (shared / "reference" / f"{folder}.csv").open() as table:
+        rows = [row for row in csv.DictReader(table) if wanted.items() <= row.items() and re.search(only, row["name"])]
+    return [(paths[row["name"]], row) for row in rows]
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("shared", type=Path)
@@ -250,13 +258,8 @@ def main() -> int:
     runs = []
     for group in options.sets:
         folder, seconds, wanted = SETS[group]
-        paths = {name_of(path): path for path in (options.shared / "corpus" / folder).iterdir()}
-        with (options.shared / "reference" / f"{folder}.csv").open() as table:
-            for row in csv.DictReader(table):
-                if wanted.items() <= row.items() and re.search(options.only, row["name"]):
-                    runs += [
-                        Run(s, group, paths[row["name"]], options.seconds or seconds, row) for s in options.solvers
-                    ]
+        for path, row in models_of(options.shared, folder, wanted, options.only):
+            runs += [Run(solver, group, path, options.seconds or seconds, row) for solver in options.solvers]
 
     options.out.parent.mkdir(parents=True, exist_ok=True)
     options.out.touch()

@@ -53,11 +53,6 @@ KINDS = {
 }
 
 
-@pytest.fixture
-def out(tmp_path):
-    return tmp_path / "proof.json"
-
-
 def checked(pop, out, **options):
     result = solve(pop, certificate=out, threads=1, **options)
     certificate = read_certificate(out)

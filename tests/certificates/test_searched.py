@@ -52,11 +52,6 @@ MODELS = {
 }
 
 
-@pytest.fixture
-def out(tmp_path):
-    return tmp_path / "proof.json"
-
-
 def certified(pop, out, **options):
     result = solve(pop, certificate=out, **{"threads": 1} | options)
     certificate = read_certificate(out)

@@ -75,9 +75,8 @@ def _check_identity(model: ExactModel, certificate: Certificate, bound: Fraction
 def least_remainder(model: ExactModel, certificate: Certificate, with_objective: bool) -> Fraction | float:
     """What the `multipliers` show the objective to be at least, or else 0, at every feasible point."""
     proof, named = Proof(model, Fraction(0) if with_objective else None), model.bound_facts() | {ONE: Fact(UNIT)}
-    places = {
-        source: k for k, source in enumerate([("constraint", k) for k in range(len(proof.facts))] + [*named]) if k
-    }
+    sources = [*(("constraint", k) for k in range(1, len(proof.facts))), *named]
+    places = {source: k for k, source in enumerate(sources, 1)}
     proof.facts += named.values()
     if certificate.eliminated:
         proof.eliminate(*certificate.eliminated)

@@ -8,6 +8,7 @@ from functools import cached_property, reduce
 from typing import Any, Literal, NamedTuple
 
 from popsolve.certificates.check.algebra import UNIT, Calculator, Exact, span
+from popsolve.certificates.check.record import ONE
 from popsolve.errors import NotPolynomialError
 from popsolve.model.constraints import MatrixConstraint
 from popsolve.model.expansion import expand_in_floats
@@ -54,21 +55,23 @@ class ExactModel(Calculator):
             for side, whole in enumerate((math.ceil, math.floor)) if name in pop.integers else ():
                 own[side] = own[side] if type(own[side]) is float else Fraction(whole(own[side]))
         self.box = {name: span(*own) for name, own in self.bounds.items()}
-        self.lifted, self.applied, self._names = dict[str, Lifted](), dict[Node, Exact](), dict[object, str]()
+        self.lifted, self._names = dict[str, Lifted](), dict[object, str]()
         self._prefix, self._added = new_prefix(pop.variables), list[Fact]()
-        self.objective = self.combined([(self.sign, 1, self._expanded(pop.objective, "the objective"))])
+        self.objective = self.combined([(self.sign, 1, self.expanded(pop.objective, "the objective"))])
         self.facts = [self._fact(constraint) for constraint in pop.constraints] + self._added
 
     def _fact(self, constraint: Any) -> Fact:
         place = f"constraint {constraint.name or constraint.id}"
         if isinstance(constraint, MatrixConstraint):
             rows = list(enumerate(constraint.entries))
-            cells = {(i, j): self._expanded(row[j], place) for i, row in rows for j in range(i, len(rows))}
+            cells = {(i, j): self.expanded(row[j], place) for i, row in rows for j in range(i, len(rows))}
             return Fact(cells[0, 0], ">=", cells)
         free = constraint.relation == "free"
-        return Fact(Exact({})) if free else Fact(self._expanded(constraint.polynomial, place), constraint.relation)
+        return Fact(Exact({})) if free else Fact(self.expanded(constraint.polynomial, place), constraint.relation)
 
-    def _expanded(self, polynomial: Polynomial, place: str) -> Exact:
+    def expanded(self, polynomial: Polynomial, place: str = "") -> Exact:
+        """A function that has been met before gives the same variables."""
+
         def rule(node: Node, known: Mapping[Node, Exact]) -> Exact:
             operands = [known[operand] for operand in node.operands]
             if isinstance(node, Sum):
@@ -79,7 +82,7 @@ class ExactModel(Calculator):
             if isinstance(node, Product | Power):
                 return reduce(self.times, operands * getattr(node, "exponent", 1))
             assert isinstance(node, Applied)
-            return self.applied.setdefault(node, self._function(node, place, *operands))
+            return self._function(node, place, *operands)
 
         return self.combined([(1, 1, fold_large(polynomial.graph, rule))])
 
@@ -131,7 +134,7 @@ class ExactModel(Calculator):
 
         free = {k for k, c in enumerate(self.pop.constraints, 1) if getattr(c, "relation", "") == "free"}
         facts = {("constraint", k): fact for k, fact in enumerate(self.facts, 1) if k not in free}
-        named = sorted({("constant", 1): Fact(UNIT), **facts, **self.bound_facts()}.items())
+        named = sorted({ONE: Fact(UNIT), **facts, **self.bound_facts()}.items())
         conditions = [(key, fact.relation == "==", *map(listed, fact.entries)) for key, fact in named]
         content = (self.pop.sense, listed(self.objective, self.sign), conditions, sorted(self.pop.integers))
         return "sha256:" + hashlib.sha256(ascii(content).encode()).hexdigest()

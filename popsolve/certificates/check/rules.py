@@ -12,7 +12,7 @@ from functools import reduce
 from operator import mul
 from typing import Any
 
-from popsolve.certificates.check.algebra import UNIT, Calculator, Exact, Span, ends, narrowed, span
+from popsolve.certificates.check.algebra import UNIT, Calculator, Exact, ends, narrowed, span
 from popsolve.certificates.check.exact import ExactModel, Fact
 from popsolve.certificates.check.files import MOST_BITS, multiplier_of, number, ratio_of
 from popsolve.certificates.check.record import ExactMultiplier, Rejected
@@ -182,13 +182,13 @@ class Proof(Calculator):
             tops[shorter] = tops.get(shorter, 0) + top
         return Exact({m: top for m, top in tops.items() if top}, p.bottom)
 
-    def _fails(self, fact: Fact, box: dict[str, Span], x: str | None = None, sign: int = 0) -> bool:
+    def _fails(self, fact: Fact, x: str | None = None, sign: int = 0) -> bool:
         """Whether the fact fails on all of the box. With x, its upper end is left out, or for the sign -1 its lower."""
-        p, most = fact.polynomial, self.greatest(fact.polynomial, box)[0]
+        p, most = fact.polynomial, self.greatest(fact.polynomial, self.box)[0]
         while most == 0 and fact.relation != ">" and x and p.tops:  # it is enough that p rises towards that end
             held = ((m[: m.index(x)] + m[m.index(x) + 1 :], m.count(x) * top) for m, top in p.tops.items() if x in m)
             p = Exact({monomial: -sign * top for monomial, top in held})
-            most = self.greatest(p, box)[0]
+            most = self.greatest(p, self.box)[0]
         return most < 0 or (most == 0 and fact.relation == ">")
 
     def _bound(self, fact: Fact, limits: list[_Limit]) -> None:
@@ -199,7 +199,7 @@ class Proof(Calculator):
             cut = narrowed(whole, -sign, *(last if is_integer else (top, bottom)))
             if kept is not whole and cut[0] <= cut[1]:
                 self.box[x] = cut
-                fails = self._fails(fact, self.box, None if is_integer or kept[0] > kept[1] else x, sign)
+                fails = self._fails(fact, None if is_integer or kept[0] > kept[1] else x, sign)
                 self.box[x] = whole
                 if not fails:
                     raise Rejected(f"the multipliers do not show the {'lower' if sign > 0 else 'upper'} bound of {x!r}")
@@ -227,10 +227,10 @@ class Proof(Calculator):
             self._narrow(*limit)
 
     def _close(self, fact: Fact) -> None:
-        if not (self.is_empty or self._fails(fact, self.box)):  # like terms may add up once the fixed values are put in
+        if not (self.is_empty or self._fails(fact)):  # like terms may add up once the fixed values are put in
             fixed: dict[Monomial, Exact] = {(x,): Exact({(): a}, d) for x, (a, b, d) in self.box.items() if a == b}
             fact = fact._replace(polynomial=self.substituted(fact.polynomial, fixed))
-            _require(self._fails(fact, self.box), "the multipliers leave room for a point in this case")
+            _require(self._fails(fact), "the multipliers leave room for a point in this case")
         self.is_done = not self._waiting
         if self._waiting:
             self._resume()

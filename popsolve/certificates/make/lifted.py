@@ -1,13 +1,12 @@
 """A model with algebraic functions, as the checker lifts it, for the search to run on."""
 
-from collections.abc import Mapping
 from fractions import Fraction
 
 from popsolve.certificates.check.algebra import Exact, ends
 from popsolve.certificates.check.exact import ExactModel, Lifted
 from popsolve.model import links
 from popsolve.model.expansion import Expansion
-from popsolve.model.expression import Applied, Node, Power, Product, Quotient, Sum, fold
+from popsolve.model.expression import Applied, Node, Product, Sum, substituted
 from popsolve.model.links import Link
 from popsolve.model.numbers import nearest
 from popsolve.model.polynomial import Constraint, Polynomial
@@ -55,21 +54,11 @@ class _Rewriter:
     def without_functions(self, polynomial: Polynomial) -> Polynomial:
         if not polynomial.functions:
             return polynomial
-        return Polynomial.written(Sum([(1.0, fold(polynomial.graph, self._rewritten))]))
+        return Polynomial.written(substituted(polynomial.graph, {}, self._lifted))
 
-    def _rewritten(self, node: Node, known: Mapping[Node, Node]) -> Node:
-        if isinstance(node, Sum):
-            return Sum([(c, f if isinstance(f, tuple) else known[f]) for c, f in node.items])
-        if isinstance(node, Product):
-            return Product(known[node.left], known[node.right])
-        if isinstance(node, Power):
-            return Power(known[node.base], node.exponent)
-        if isinstance(node, Quotient):
-            return Quotient(known[node.dividend], node.divisor)
-        assert isinstance(node, Applied)
-        for argument in (Sum([(1.0, known[operand])]) for operand in node.operands):
-            self._arguments[_key(Polynomial.written(argument))] = argument
-        return _polynomial(self._model.applied[node]).graph
+    def _lifted(self, node: Applied) -> Node:
+        self._arguments |= {_key(Polynomial.written(argument)): argument for argument in node.arguments}
+        return _polynomial(self._model.expanded(Polynomial.written(Sum([(1.0, node)])))).graph
 
     def equation(self, name: str) -> Polynomial:
         """Of a lifted variable. A product of two sums lets intervals divide by the base."""

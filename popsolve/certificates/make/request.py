@@ -9,21 +9,19 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
 from popsolve.certificates.check import files
-from popsolve.certificates.check.exact import ExactModel
 from popsolve.certificates.check.record import Certificate, Rejected
 from popsolve.certificates.make.lifted import skeleton_for
 from popsolve.certificates.make.points import exact_point
+from popsolve.certificates.make.reading import FilePath, read_for_certificate
 from popsolve.certificates.make.searched import OUT_OF_TIME, UNPROVED, from_journal
 from popsolve.certificates.make.single import from_multipliers, from_solution
 from popsolve.certificates.make.writer import content, written
 from popsolve.errors import PopsolveError
 from popsolve.formats.output import check_target, write_file
-from popsolve.formats.registry import reader_of
 from popsolve.model.numbers import rational
 from popsolve.model.problem import POP
 from popsolve.modes.single import Attempt
@@ -32,7 +30,7 @@ from popsolve.options import Options
 from popsolve.recovery.points import relative_gap, rounding_gap
 from popsolve.result import Result
 from popsolve.runtime.activity import showing_activity
-from popsolve.runtime.limits import Limits, TimeUp, spend
+from popsolve.runtime.limits import Limits, TimeUp
 from popsolve.search.journal import Journal
 from popsolve.transforms import simplify
 
@@ -48,12 +46,7 @@ _POINT_SHARE = 0.1
 _IN_MEMORY = 2**24
 """Bytes of steps. Beyond that, they wait in a temporary file."""
 
-_SAME = Fraction(1, 10**13)
-"""Numbers that differ by this share are one number, with and without the rounding of a function such as sqrt."""
-
 log = logging.getLogger("popsolve")
-
-FilePath = str | os.PathLike[str]
 
 
 class _ContradictedError(Exception):
@@ -70,9 +63,8 @@ class Request:
         check_target(target, "certificate", None if isinstance(problem, POP) else problem)
         self._target, self._options = target, options
         self.journal: Journal | None = None
-        self.pop, self._obstacle = (problem, None) if isinstance(problem, POP) else _read(problem, options)
+        self.pop, self._model, self._obstacle = read_for_certificate(problem, options.define)
         try:
-            self._model = None if self._obstacle else ExactModel(self.pop)
             if self._model and self.pop.functions and options.order:
                 self._obstacle = "one relaxation of a model with functions has none; leave out --order"
             elif self._model and not (options.order and _is_boxed(self.pop)):
@@ -179,45 +171,6 @@ def _packed(chunks: Iterator[bytes]) -> Iterator[bytes]:
     packer = zlib.compressobj(1, wbits=31)  # the quickest gzip
     yield from map(packer.compress, chunks)
     yield packer.flush()
-
-
-def _read(path: FilePath, options: Options) -> tuple[POP, str | None]:
-    """The model that `verify` will read. If that is not the one that a plain solve reads, the latter, and why."""
-    read = reader_of(path, options.define)
-    if os.fspath(path) != "-" and not Path(path).is_file():
-        return read(exact=True), None  # a pipe can be read only once
-    plain, level = read(exact=False), log.level
-    try:
-        log.setLevel(logging.ERROR)  # the reader has given its warnings
-        if _is_alike(plain, exact := read(exact=True)):
-            return exact, None
-    except PopsolveError as error:
-        return plain, error.summary
-    finally:
-        log.setLevel(level)
-    return plain, "a condition or a function such as floor comes out otherwise in exact arithmetic than in floats"
-
-
-def _is_alike(plain: POP, exact: POP) -> bool:
-    """Functions are compared by what they lift to."""
-
-    def numbers(pop: POP) -> dict[object, Fraction]:
-        model = ExactModel(pop)
-        polynomials = [model.objective, *(p for fact in model.facts for p in fact.entries)]
-        spend(2 * sum(len(p.tops) for p in polynomials))
-        found: dict[object, Fraction] = {
-            (k, m): Fraction(top, p.bottom) for k, p in enumerate(polynomials) for m, top in p.tops.items()
-        }
-        return found | {
-            (x, side): end for x, ends in model.bounds.items() for side, end in enumerate(ends) if abs(end) < math.inf
-        }
-
-    a, b = numbers(plain), numbers(exact)
-    return (
-        (plain.sense, plain.integers, len(plain.constraints)) == (exact.sense, exact.integers, len(exact.constraints))
-        and a.keys() == b.keys()
-        and all(a[key] == b[key] or abs(a[key] - b[key]) <= _SAME * abs(a[key]) for key in a)
-    )
 
 
 def _warned(result: Result, warning: str) -> Result:
