@@ -8,7 +8,7 @@ from fractions import Fraction
 import pytest
 
 from models import command
-from popsolve import POP, InputError, variables
+from popsolve import POP, InputError, read_gams, variables
 from popsolve.certificates import Certificate, Rejected, examine, read_certificate, read_exact, verify
 from popsolve.certificates.check import rules
 from popsolve.certificates.check.exact import ExactModel, in_binary
@@ -155,6 +155,21 @@ def test_the_digest_cannot_choose_the_model_in_floats(route, in_steps, tmp_path)
         pop = read_exact(tmp_path / "m.json")
     with pytest.raises(Rejected):
         verify(pop, Certificate(digest, "47", multipliers=(square,), steps=[LEAF] if in_steps else None))
+
+
+def test_a_gams_file_is_not_checked_in_floats(tmp_path):
+    """The equation is z >= 0.3, which comes out as z >= 0.3000000007 in floats. GAMS's objective has no numbers."""
+    (tmp_path / "m.gms").write_text(
+        "Variable z; Equation e; e.. z =g= (z+10000000.3)*(z+1) - z*z - 10000001.3*z - 10000000;"
+        "Model m /all/; Solve m using nlp minimizing z;"
+    )
+    floats, one = read_gams(tmp_path / "m.gms"), ExactMultiplier(("constraint", 1), 0, ((),), ((1,),))
+    forged = Certificate(in_binary(floats).digest, "0.3000000007", multipliers=(one,))
+    assert in_binary(read_exact(tmp_path / "m.gms")) is None
+    with pytest.raises(Rejected, match="another model"):
+        verify(read_exact(tmp_path / "m.gms"), forged)
+    with pytest.raises(Rejected, match="own point"):
+        verify(floats, replace(forged, point={"z": "0.3"}))
 
 
 def test_a_cell_changes_only_by_what_is_zero():

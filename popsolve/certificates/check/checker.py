@@ -60,6 +60,8 @@ def examine(pop: POP, certificate: Certificate) -> Witnessed:
     except InputError as error:
         raise InputError(f'"point": {error.cause}') from None
     found = point and judge(model, point)
+    if found and not found[1] and (bound is None or found[0] < bound):
+        raise Rejected("the certificate's own point is feasible, and contradicts its claim")
     return Witnessed(model.sign * found[0], found[1]) if found else Witnessed()
 
 

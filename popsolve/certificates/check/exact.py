@@ -154,7 +154,7 @@ def in_binary(pop: POP) -> ExactModel | None:
     Certificates that popsolve 0.1 made from a POP with floats in it are for that problem. It made none for a
     model with functions, or from one that was read exactly.
     """
-    if pop.functions or pop.objective.in_fractions:
+    if pop.functions or any(p.in_fractions for p in pop.polynomials):
         return None
 
     def binary(value: Any) -> Any:
